@@ -1,0 +1,1 @@
+"""Operational data assimilation for epidemics."""

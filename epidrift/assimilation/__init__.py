@@ -1,0 +1,1 @@
+"""Numerics on arrays: filters, fits, control, forecasts and scores."""

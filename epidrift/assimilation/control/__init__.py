@@ -1,0 +1,1 @@
+"""The least intervention that meets a requirement, and what-if scenarios."""

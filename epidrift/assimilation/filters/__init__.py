@@ -1,0 +1,1 @@
+"""Filters: each a pure step from yesterday's state to today's."""

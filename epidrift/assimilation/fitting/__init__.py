@@ -1,0 +1,1 @@
+"""Fits of a whole window at once: likelihoods, optimisers, samplers and Gaussian processes."""

@@ -1,0 +1,1 @@
+"""The commands. They hold no logic of their own, and import what is slow only when they run."""

@@ -1,0 +1,30 @@
+"""The two ways in which epidrift refuses or fails, and the wording they share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place, the cause and the fix; commands exit with status 2."""
+
+    def __init__(self, place: str, cause: str, fix: str) -> None:
+        super().__init__(place, cause, fix)
+        self.place, self.cause, self.fix = place, cause, fix
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.cause}\n{self.fix}"
+
+
+class RunError(RuntimeError):
+    """Good input, but the work could not be done (a server is down, a disk is full). Exit status 1."""
+
+
+def choose_from(word: str, known: Iterable[str]) -> str:
+    """The fix for an unknown name: the nearest known one, or else the list of them."""
+    names = list(known)
+    lowered = {name.lower(): name for name in names}
+    if nearest := difflib.get_close_matches(word.lower(), lowered, n=1):
+        return f'Did you mean "{lowered[nearest[0]]}"?'
+    if not names:
+        return "None is defined: add one."
+    return "Choose from: " + ", ".join(names[:30]) + (" ..." if len(names) > 30 else ".")

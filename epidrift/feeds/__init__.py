@@ -1,0 +1,1 @@
+"""Surveillance files and URLs, read into one tidy table of observations."""

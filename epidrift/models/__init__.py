@@ -1,0 +1,1 @@
+"""Declaring a model, compiling it, its priors and how it is observed."""

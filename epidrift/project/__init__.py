@@ -1,0 +1,1 @@
+"""The project file's schema, and building objects from it."""

@@ -1,0 +1,1 @@
+"""The Zarr cubes: commits, checkpoints, queries and exports."""

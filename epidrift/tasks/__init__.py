@@ -1,0 +1,1 @@
+"""The flows' steps: thin Prefect tasks, and placing work on Dask."""

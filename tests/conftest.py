@@ -1,0 +1,33 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+ROOT = Path(__file__).parent.parent
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public surveillance data, which is not part of the repository."""
+    folder = Path(os.environ.get("EPIDRIFT_TEST_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        stop = pytest.fail if os.environ.get("EPIDRIFT_REQUIRE_DATA") else pytest.skip
+        stop(f"no surveillance data in {folder}: set EPIDRIFT_TEST_DATA")
+    return folder.resolve()
+
+
+@pytest.fixture
+def compare(capsys):
+    """Print our figure beside its reference, and fail unless it lies in [low, high]."""
+
+    def check(what, ours, reference, low, high):
+        verdict = "ok" if low <= ours <= high else "MISS"
+        with capsys.disabled():
+            print(f"\n{what}: ours {ours:.5g}, reference {reference} ({low:.5g} to {high:.5g}) {verdict}", end="")
+        assert low <= ours <= high, what
+
+    return check
