@@ -1,0 +1,59 @@
+"""Weekly forecasts in the layout of the hubverse forecast hubs (FluSight and its kin)."""
+
+import re
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from epidrift.errors import InputError, choose_from
+
+__all__ = ["hubverse_file_name", "hubverse_table", "reference_date"]
+
+_WEEK = timedelta(days=7)
+
+
+def reference_date(origin: date) -> date:
+    """The end of the first forecast week. For weeks ending on Saturday, the Saturday after the last observed."""
+    return pd.Timestamp(origin).date() + _WEEK
+
+
+def hubverse_file_name(origin: date, team: str = "epidrift", model: str = "model") -> str:
+    """`<reference_date>-<team>-<model>.csv`. Hubs allow only letters, digits, `_` and `+` in the two names."""
+    team, model = (re.sub(r"[^A-Za-z0-9_+]", "_", name) for name in (team, model))
+    return f"{reference_date(origin)}-{team}-{model}.csv"
+
+
+def hubverse_table(
+    weekly: xr.Dataset, signal: str, origin: date, target: str | None = None, max_horizon: int | None = None
+) -> pd.DataFrame:
+    """One origin's (location, horizon, quantile) forecast of `signal` as a hub's rows, with dates as ISO text.
+
+    The hub counts horizons from 0 where the cubes count from 1; `max_horizon` is in the hub's numbering.
+    A location and horizon with any quantile missing is left out, since hubs require them all.
+    """
+    if signal not in weekly.data_vars:
+        raise InputError(
+            f'signal "{signal}"',
+            "it has no weekly forecast.",
+            choose_from(signal, map(str, weekly.data_vars)),
+        )
+    forecast = weekly[signal].transpose("location", "horizon", "quantile").dropna("quantile", how="all")
+    values, horizons = forecast.values, forecast["horizon"].values.astype(int) - 1
+    whole = np.isfinite(values).all(axis=2) & (horizons <= (np.inf if max_horizon is None else max_horizon))
+    location, horizon, level = np.nonzero(np.broadcast_to(whole[:, :, None], values.shape))
+    reference = reference_date(origin)
+    ends = np.array([str(reference + int(weeks) * _WEEK) for weeks in horizons], dtype=object)
+    return pd.DataFrame(
+        {
+            "reference_date": str(reference),
+            "target": target or f"wk inc {signal}",
+            "horizon": horizons[horizon],
+            "target_end_date": ends[horizon],
+            "location": forecast["location"].values.astype(object)[location],
+            "output_type": "quantile",
+            "output_type_id": forecast["quantile"].values[level],
+            "value": np.maximum(values[location, horizon, level], 0),
+        }
+    )
