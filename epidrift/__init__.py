@@ -1,1 +1,42 @@
-"""Operational data assimilation for epidemics."""
+"""Operational data assimilation for epidemics.
+
+The names in `__all__` are the public API. Each is imported on first use, so that the command starts quickly.
+"""
+
+import importlib
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "errors": ("InputError", "RunError"),
+    "models.declaration": ("Model", "Transition", "Transfer"),
+    "models.catalogue": ("CATALOGUE",),
+    "models.parameters": ("Fixed", "Estimated", "Matched", "Drifting", "Piecewise", "Seasonal"),
+    "models.priors": ("Normal", "LogNormal", "LogitNormal", "Uniform", "Gamma", "Beta"),
+    "models.signals": ("Signal",),
+    "models.dynamics": ("Dynamics",),
+    "models.system": ("System",),
+    "models.step_model": ("StepModel",),
+    "models.streams": ("Stream",),
+    "assimilation.evidence": ("Evidence",),
+    "assimilation.filters": ("FILTERS",),
+    "assimilation.loop": ("assimilate", "log_likelihood"),
+    "assimilation.tracking": ("Tracker",),
+    "project": ("load_project",),
+}
+_PUBLIC = {name: (home, name) for home, names in _HOMES.items() for name in names} | {
+    "open": ("storage", "open_output"),
+}
+__all__ = sorted(_PUBLIC)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _PUBLIC:
+        raise AttributeError(f"module 'epidrift' has no attribute {name!r}")
+    home, original = _PUBLIC[name]
+    return getattr(importlib.import_module(f"epidrift.{home}"), original)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,10 +1,14 @@
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 ROOT = Path(__file__).parent.parent
+
+os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="epidrift-prefect-")
+os.environ.pop("PREFECT_API_URL", None)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -27,7 +31,24 @@ def compare(capsys):
     def check(what, ours, reference, low, high):
         verdict = "ok" if low <= ours <= high else "MISS"
         with capsys.disabled():
-            print(f"\n{what}: ours {ours:.5g}, reference {reference} ({low:.5g} to {high:.5g}) {verdict}", end="")
+            print(
+                f"\n{what}: ours {ours:.5g}, reference {reference} ({low:.5g} to {high:.5g}) {verdict}",
+                end="",
+            )
         assert low <= ours <= high, what
 
     return check
+
+
+@pytest.fixture(scope="session")
+def prefect_server(tmp_path_factory):
+    """One temporary Prefect server for the whole run. Commands started by tests inherit its address."""
+    import epidrift.flows  # noqa: F401  (sets Prefect's defaults before it is imported)
+
+    # isort: split
+    from prefect.settings import PREFECT_API_URL
+    from prefect.testing.utilities import prefect_test_harness
+
+    with prefect_test_harness(server_startup_timeout=180), pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PREFECT_API_URL", PREFECT_API_URL.value())
+        yield PREFECT_API_URL.value()

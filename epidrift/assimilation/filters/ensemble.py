@@ -1,0 +1,114 @@
+"""What the ensemble Kalman filters share: everything but the analysis itself."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from epidrift.assimilation.filters.base import Diagnostics, State, Step
+from epidrift.assimilation.filters.trouble import normal_log_density, replace_broken, tempering
+from epidrift.models.arrays import Array
+from epidrift.models.day import Day
+from epidrift.models.flags import Trouble
+from epidrift.models.state_space import StateSpace
+from epidrift.models.streams import Stream
+from epidrift.models.vector_math import OPTIONS
+
+
+class Update(NamedTuple):
+    """Z <- Z + (Z weightsᵀ) increments, with both (rank, members). Each row of `weights` sums to zero.
+
+    Every ensemble analysis has this form, in which it applies to earlier days as well: that is the smoother.
+    """
+
+    weights: Array
+    increments: Array
+
+
+@njit(**{**OPTIONS, "fastmath": {"contract", "reassoc"}})
+def apply_update(z: Array, weights: Array, increments: Array) -> None:
+    """In place, a row at a time, so that no row's result depends on which others are present (as in BLAS it may)."""
+    gains = np.empty(len(weights))
+    for row in range(len(z)):
+        for k in range(len(weights)):
+            gain = 0.0
+            for member in range(z.shape[1]):
+                gain += (z[row, member] - z[row, 0]) * weights[k, member]
+            gains[k] = gain
+        for k in range(len(weights)):
+            gain = gains[k]
+            for member in range(z.shape[1]):
+                z[row, member] += gain * increments[k, member]
+
+
+@dataclass(frozen=True)
+class EnsembleFilter:
+    """Attributes:
+    inflation: Widens the analysed anomalies, on days with reports.
+    outlier: Reports further than this many standard deviations from their prediction are given less weight.
+    """
+
+    members: int = 1000
+    inflation: float = 1.0
+    outlier: float = 3.0
+
+    def analyse(self, anomalies: Array, misses: Array, stream: Stream) -> Sequence[Update]:
+        """From the predictions' anomalies (reports, members) and the reports less their mean, under unit noise."""
+        raise NotImplementedError
+
+    def start(self, system: StateSpace, day: Day, stream: Stream) -> State:
+        return {"members": system.initial(self.members, day, stream)}
+
+    def step(self, system: StateSpace, state: State, day: Day, stream: Stream) -> Step:
+        x = system.advance(state["members"], day, stream)
+        broken = replace_broken(x)
+        before = {"members": x}
+        if not day.seen:
+            return Step(before, before, Diagnostics(ess=self.members, general=broken), ())
+        predicted, reports, log_slope = system.observe(x, day)
+        mean = predicted.sum(axis=1) / self.members
+        anomalies, misses = predicted - mean[:, None], reports - mean
+        covariance = np.einsum("im,jm->ij", anomalies, anomalies) / (self.members - 1)
+        innovations = misses / np.sqrt(covariance.diagonal() + 1.0)
+        log_density = normal_log_density(misses, covariance + np.eye(len(misses))) + log_slope
+        trouble = tuple(
+            Trouble.OUTLIER if abs(each) > self.outlier else Trouble(0) for each in innovations.tolist()
+        )
+        if any(trouble):
+            scale = tempering(misses, covariance.diagonal(), self.outlier)
+            anomalies, misses = anomalies * scale[:, None], misses * scale
+        updates = self.analyse(anomalies, misses, stream.child("analysis"))
+        z = system.to_analysis(x)
+        for update in updates:
+            apply_update(z, *update)
+        if self.inflation != 1.0:
+            z += (self.inflation - 1.0) * (z - z.mean(axis=1, keepdims=True))
+        diagnostics = Diagnostics(innovations, log_density, self.members, trouble, broken)
+        return Step({"members": system.from_analysis(z, x)}, before, diagnostics, updates)
+
+    def ensemble(self, system: StateSpace, state: State) -> Array:
+        return state["members"]
+
+    def smoother(self, lag: int) -> "EnsembleSmoother":
+        return EnsembleSmoother(lag)
+
+
+class EnsembleSmoother:
+    """The fixed-lag ensemble Kalman smoother of Evensen and van Leeuwen (2000)."""
+
+    def __init__(self, lag: int) -> None:
+        self._trail: deque[tuple[Array, Array]] = deque(maxlen=lag + 1)
+
+    def push(self, system: StateSpace, step: Step, day: Day) -> None:
+        x = step.state["members"]
+        self._trail.appendleft((system.to_analysis(x), x))
+        for z, _ in list(self._trail)[1:]:
+            for update in step.link:
+                apply_update(z, *update)
+
+    def ensemble(self, system: StateSpace, days_ago: int) -> Array:
+        z, filtered = self._trail[days_ago]
+        return system.from_analysis(z, filtered) if days_ago else filtered

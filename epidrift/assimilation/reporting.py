@@ -1,0 +1,86 @@
+"""Learns a series' weekday factors and dispersion from its own past.
+
+Both come from the reports alone, and a day's value from earlier days alone. They are therefore the same for every
+filter and every parameter value, and a likelihood that uses them is still a product of true predictions.
+"""
+
+import numpy as np
+from numba import njit
+
+from epidrift.models.arrays import Array
+from epidrift.models.system import DEFAULT_DISPERSION
+from epidrift.models.vector_math import OPTIONS
+
+WEEKDAY_MEMORY = 0.87  # per week: a half-life of five weeks
+WEEKDAY_PRIOR_WEEKS = 1.5  # the evidence for "no weekday effect" that is assumed at the outset
+WEEKDAY_NOISE = 0.05  # the variance of one ratio to its week's mean, beyond Poisson noise
+DISPERSION_MEMORY = 0.96  # per report
+DISPERSION_PRIOR_REPORTS = 2.0
+DISPERSION_RANGE = (1.0, 400.0)
+
+
+@njit(**OPTIONS)
+def weekday_factors(reports: Array, lengths: Array, ahead: int) -> Array:
+    """A factor for each day of `reports` and `ahead` more. The seven in use on any day average 1.
+
+    `reports` is NaN where no interval ends, and `lengths` gives each interval's days. A factor is a weighted mean
+    of past one-day reports over the mean of the week centred on them.
+    """
+    days = len(reports)
+    rate = np.full(days, np.nan)
+    ratios, weights = np.full(7, WEEKDAY_PRIOR_WEEKS), np.full(7, WEEKDAY_PRIOR_WEEKS)
+    factors = np.ones(days + ahead)
+    for day in range(days + ahead):
+        pattern = np.maximum(ratios / weights, 0.02)
+        factors[day] = pattern[day % 7] / pattern.mean()
+        if day >= days or np.isnan(reports[day]):
+            continue
+        rate[max(day + 1 - int(lengths[day]), 0) : day + 1] = reports[day] / lengths[day]
+        for last in range(max(day + 1 - int(lengths[day]), 6), day + 1):
+            centre, mean = last - 3, rate[last - 6 : last + 1].mean()
+            if mean > 0 and lengths[centre] == 1:
+                weight = 1 / (1 + 1 / (WEEKDAY_NOISE * mean))
+                kept = 1 - weight * (1 - WEEKDAY_MEMORY)
+                ratios[centre % 7] = kept * ratios[centre % 7] + weight * reports[centre] / mean
+                weights[centre % 7] = kept * weights[centre % 7] + weight
+    return factors
+
+
+@njit(**OPTIONS)
+def dispersions(reports: Array, lengths: Array, factors: Array) -> Array:
+    """The negative binomial's size for each day of `factors`.
+
+    Each report's daily rate is set against the line, on the log scale, through its two neighbours. The squared
+    miss, less what Poisson noise explains, estimates 1 / size. Small counts say little, and weigh little.
+    """
+    total, weight = DISPERSION_PRIOR_REPORTS / DEFAULT_DISPERSION, DISPERSION_PRIOR_REPORTS
+    when, count, exposure = np.zeros(3), np.zeros(3), np.zeros(3)
+    known = 0
+    sizes = np.empty(len(factors))
+    for day in range(len(factors)):
+        inverse = min(max(total / weight, 1 / DISPERSION_RANGE[1]), 1 / DISPERSION_RANGE[0])
+        sizes[day] = 1 / inverse
+        if day >= len(reports) or np.isnan(reports[day]):
+            continue
+        for series in (when, count, exposure):
+            series[0], series[1] = series[1], series[2]
+        when[2], count[2] = day - 0.5 * lengths[day], max(reports[day], 0.0)
+        exposure[2] = factors[max(day + 1 - int(lengths[day]), 0) : day + 1].sum()
+        known += 1
+        if known < 3 or count.sum() == 0:
+            continue
+        # Square roots are tame at zero, and logs at large counts: this scale passes from one to the other.
+        mean = count.sum() / exposure.sum() * exposure[1]
+        scaled = (
+            2 * np.arcsinh(np.sqrt((count * exposure[1] / exposure + 0.375) * inverse)) / np.sqrt(inverse)
+        )
+        share = (when[1] - when[0]) / (when[2] - when[0])
+        miss = (scaled[1] - (1 - share) * scaled[0] - share * scaled[2]) ** 2 / (
+            1 + share**2 + (1 - share) ** 2
+        )
+        variance = inverse + 1 / mean
+        says = (inverse / variance) ** 2
+        kept = 1 - says * (1 - DISPERSION_MEMORY)
+        total = kept * total + says * (min(miss, 16.0) * variance - 1 / mean)
+        weight = kept * weight + says
+    return sizes

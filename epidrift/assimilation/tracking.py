@@ -1,0 +1,154 @@
+"""Follows one location through its reports, and keeps the daily summaries that go into the cubes."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epidrift.assimilation.evidence import Evidence
+from epidrift.assimilation.filters.base import Filter, State
+from epidrift.assimilation.loop import Moment, assimilate
+from epidrift.assimilation.matching import match_first_report
+from epidrift.assimilation.quantiles import LEVELS, quantiles
+from epidrift.models.arrays import Array
+from epidrift.models.flags import Trouble
+from epidrift.models.streams import Stream
+from epidrift.models.system import System
+
+Amendments = Mapping[date, Mapping[str, float]]
+
+
+@dataclass(frozen=True)
+class Track:
+    """Summaries for consecutive days from `first`.
+
+    Attributes:
+        filtered: (days, quantities, levels), given the reports up to each day.
+        smoothed: The same, given also the reports of the next `lag` days, as far as there are any.
+        predicted: (days, signals, levels): each report as it was foreseen; NaN on days with none.
+        innovations: (days, signals).
+        trouble: (days, signals), of `Trouble` bits.
+        growth_probability: (days,): the share of members with Rt above 1.
+        states: The states that were asked for, by day.
+    """
+
+    first: date
+    quantities: tuple[str, ...]
+    filtered: NDArray[np.float32]
+    smoothed: NDArray[np.float32]
+    predicted: NDArray[np.float32]
+    innovations: Array
+    trouble: NDArray[np.uint16]
+    log_density: Array
+    ess: Array
+    growth_probability: Array
+    states: dict[date, State]
+
+    def quantiles_of(self, quantity: str, smoothed: bool = False) -> NDArray[np.float32]:
+        """(days, levels)."""
+        return (self.smoothed if smoothed else self.filtered)[:, self.quantities.index(quantity)]
+
+
+@dataclass(frozen=True)
+class Tracker:
+    """Everything that decides one location's results.
+
+    Attributes:
+        stream: The location's own.
+        lag: The days over which later reports revise a day's smoothed values.
+        amendments: New numbers for the system (see `System.amended`), each in force from its date.
+    """
+
+    system: System
+    method: Filter
+    evidence: Evidence
+    stream: Stream
+    lag: int = 14
+    recover: bool = True
+    amendments: Amendments = field(default_factory=dict)
+
+    def system_on(self, day: date) -> System:
+        system = match_first_report(self.system, self.evidence)
+        for since in sorted(self.amendments):
+            system = system.amended(self.amendments[since]) if since <= day else system
+        return system
+
+    def moments(self, after: date | None = None, state: State | None = None) -> Iterator[Moment]:
+        """The time loop, from the start or from the `state` at the end of the day `after`."""
+        changes = {since.toordinal(): self.system_on(since) for since in self.amendments}
+        system, days = self.system_on(date.min), self.evidence.days(after)
+        return assimilate(
+            self.method, system, days, self.stream, state, recover=self.recover, changes=changes
+        )
+
+    def track(
+        self, after: date | None = None, state: State | None = None, keep: Collection[date] = ()
+    ) -> Track:
+        """Summarises each of `moments`, and keeps the states of the last day and of those in `keep`."""
+        first = after + timedelta(1) if after else self.evidence.first
+        track = self._blank(first)
+        smoother = self.method.smoother(self.lag)
+        recent: list[Moment] = []
+        for index, moment in enumerate(self.moments(after, state)):
+            self._record(track, index, moment)
+            if moment.day.date in keep or moment.day.date == self.evidence.last:
+                track.states[moment.day.date] = moment.state
+            smoother.push(moment.system, moment.step, moment.day)
+            recent = [moment, *recent[: self.lag]]
+            final = (
+                range(len(recent)) if moment.day.date == self.evidence.last else range(self.lag, len(recent))
+            )
+            for days_ago in final:
+                then = recent[days_ago]
+                members = smoother.ensemble(then.system, days_ago)
+                track.smoothed[index - days_ago] = quantiles(then.system.summarise(members, then.day))
+        return track
+
+    def _blank(self, first: date) -> Track:
+        days, signals = (self.evidence.last - first).days + 1, len(self.system.signals)
+        quantities = self.system.quantities
+        filtered, smoothed = np.empty((2, days, len(quantities), len(LEVELS)), np.float32)
+        predicted = np.full((days, signals, len(LEVELS)), np.nan, np.float32)
+        innovations, trouble = np.full((days, signals), np.nan), np.zeros((days, signals), np.uint16)
+        log_density, ess, growth = np.full((3, days), np.nan)
+        return Track(
+            first,
+            quantities,
+            filtered,
+            smoothed,
+            predicted,
+            innovations,
+            trouble,
+            log_density,
+            ess,
+            growth,
+            {},
+        )
+
+    def _record(self, track: Track, index: int, moment: Moment) -> None:
+        system, day, diagnostics = moment.system, moment.day, moment.step.diagnostics
+        assert isinstance(system, System)
+        summary = system.summarise(self.method.ensemble(system, moment.state), day)
+        track.filtered[index] = quantiles(summary)
+        track.growth_probability[index] = (
+            np.count_nonzero(summary[track.quantities.index("rt")] > 1) / summary.shape[1]
+        )
+        track.ess[index] = diagnostics.ess
+        track.trouble[index] = moment.trouble
+        track.trouble[index, 0] |= diagnostics.general
+        if (
+            day.unrest
+            and day.unrest[0] > 0
+            and index
+            and track.quantiles_of("infections")[index - 1, len(LEVELS) // 2] < 0.5
+        ):
+            track.trouble[index, 0] |= Trouble.REIMPORTED
+        if seen := day.seen:
+            track.log_density[index] = diagnostics.log_density
+            track.innovations[index, seen] = diagnostics.innovations
+            before = self.method.ensemble(system, moment.step.before)
+            generator = self.stream.child(day.ordinal, "predicted").generator()
+            for signal in seen:
+                track.predicted[index, signal] = quantiles(system.draw_report(signal, before, day, generator))

@@ -1,0 +1,36 @@
+"""Everything about one day at one location that a filter's step may use."""
+
+from dataclasses import dataclass
+from datetime import date
+
+
+@dataclass(frozen=True, slots=True)
+class Day:
+    """A tuple with a value for each signal may be left empty, and then has no effect.
+
+    Attributes:
+        ordinal: The date, as `date.toordinal()` gives it.
+        reports: The value of the interval that ends today; NaN where none does.
+        continues: Whether today adds to yesterday's interval. If not, it opens a new one.
+        weekday: Today's reporting factor.
+        dispersion: The negative binomial's size, as learned from the reports so far.
+        inputs: The value of each of the model's input series.
+        unrest: How badly recent predictions missed, signed as the misses were. It widens today's noise.
+    """
+
+    ordinal: int
+    reports: tuple[float, ...] = ()
+    continues: tuple[bool, ...] = ()
+    weekday: tuple[float, ...] = ()
+    dispersion: tuple[float, ...] = ()
+    inputs: tuple[float, ...] = ()
+    unrest: tuple[float, ...] = ()
+
+    @property
+    def date(self) -> date:
+        return date.fromordinal(self.ordinal)
+
+    @property
+    def seen(self) -> list[int]:
+        """The signals that report today."""
+        return [signal for signal, value in enumerate(self.reports) if value == value]

@@ -1,0 +1,118 @@
+"""Moves a model's compartments from one day to the next, given its parameters' values."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from epidrift.errors import InputError, choose_from
+from epidrift.models.algebra import Algebra, algebra_of
+from epidrift.models.arrays import Array
+from epidrift.models.declaration import Model
+from epidrift.models.kernels import SIMULATORS, kernel
+from epidrift.models.streams import Stream
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """In every method, `x` is (compartments, members) and `p` is (parameters then inputs, members).
+
+    Attributes:
+        simulator: A name in `SIMULATORS`.
+        step: The longest sub-step in days; None takes the simulator's default.
+        precision: ν, which divides the variance of a diffusion's flows. Infinity leaves no such noise.
+    """
+
+    model: Model
+    simulator: str = "diffusion"
+    step: float | None = None
+    precision: float = 1.0
+
+    def __post_init__(self) -> None:
+        if self.simulator not in SIMULATORS:
+            raise InputError(
+                "model.simulator",
+                f'"{self.simulator}" is not known.',
+                choose_from(self.simulator, SIMULATORS),
+            )
+
+    @cached_property
+    def algebra(self) -> Algebra:
+        return algebra_of(self.model)
+
+    @property
+    def whole_people(self) -> bool:
+        return SIMULATORS[self.simulator].whole_people
+
+    @property
+    def longest_step(self) -> float:
+        return self.step or SIMULATORS[self.simulator].step
+
+    @cached_property
+    def remainder(self) -> int | None:
+        """The compartment that starts with everyone who is not placed elsewhere."""
+        unlisted = [row for row, name in enumerate(self.model.compartments) if name not in self.model.initial]
+        return (0 if unlisted[0] == 0 else unlisted[-1]) if unlisted else None
+
+    def seed(self, population: float, p: Array) -> Array:
+        """The compartments as `model.initial` gives them, scaled down if they would exceed the population."""
+        model = self.model
+        x = np.zeros((len(model.compartments), p.shape[1]))
+        x[0] = population
+        sizes = np.maximum(self.algebra.initial_sizes(x, p), 0.0)
+        x[0] = 0.0
+        if self.remainder is not None:
+            sizes *= population / np.maximum(sizes.sum(axis=0), population)
+        x[[model.compartments.index(name) for name in model.initial]] = (
+            np.rint(sizes) if self.whole_people else sizes
+        )
+        if self.remainder is not None:
+            x[self.remainder] = np.maximum(population - x.sum(axis=0), 0.0)
+        return x
+
+    def start(self, population: float, p: Array, stream: Stream) -> tuple[Array, Array]:
+        """The compartments as the first day begins, and the flows since the epidemic's start, if that is earlier."""
+        x = self.seed(population, p)
+        if self.model.start is None:
+            return x, np.zeros((len(self.model.transitions), p.shape[1]))
+        return x, self.flow(x, p, stream, np.maximum(p[self.row_of(self.model.start)], 0.0))
+
+    def advance(self, x: Array, p: Array, stream: Stream) -> Array:
+        """One day, in place: its transfers, then its transitions. Returns the flows (transitions, members)."""
+        self.transfer(x, p)
+        return self.flow(x, p, stream, np.ones(x.shape[1]))
+
+    def transfer(self, x: Array, p: Array) -> None:
+        for each in self.model.transfers:
+            source, target = map(self.model.compartments.index, (each.source, each.target))
+            moved = x[source] * np.clip(p[self.row_of(each.fraction)], 0.0, 1.0)
+            moved = np.floor(moved + 0.5) if self.whole_people else moved
+            x[source] -= moved
+            x[target] += moved
+
+    def flow(self, x: Array, p: Array, stream: Stream, span: Array) -> Array:
+        """Transitions alone, in place, over each member's `span` of days."""
+        flows = np.empty((len(self.model.transitions), x.shape[1]))
+        advance = kernel(self.algebra, self.simulator)
+        advance(x, p, span, flows, stream.bits, stream.first, float(self.longest_step), float(self.precision))
+        return flows
+
+    def row_of(self, name: str) -> int:
+        """A parameter's or an input's row in `p`."""
+        return (*self.model.parameters, *self.model.inputs).index(name)
+
+
+def with_imports(model: Model, per_day: float) -> Model:
+    """Adds infections caught elsewhere, as the parameter `imports`, so that no epidemic dies out for good.
+
+    They join the first infection's flow, in proportion to the share who are susceptible. Rt is unchanged.
+    """
+    infections = algebra_of(model).infections
+    if not infections or "imports" in model.parameters or math.isclose(per_day, 0.0):
+        return model
+    transitions = list(model.transitions)
+    first = transitions[infections[0]]
+    share = f" * {first.source} / N" if first.source else ""
+    transitions[infections[0]] = replace(first, rate=f"({first.rate}) + imports{share}")
+    return replace(model, transitions=tuple(transitions), parameters={**model.parameters, "imports": per_day})

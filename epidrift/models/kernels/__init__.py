@@ -1,0 +1,54 @@
+"""Compiles a declaration into Numba kernels. A simulator is one file that writes source, and one line here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from types import ModuleType
+from typing import Protocol
+
+import numpy as np
+
+from epidrift.models import vector_math
+from epidrift.models.algebra import Algebra
+from epidrift.models.arrays import Array
+from epidrift.models.kernels import diffusion, ode
+from epidrift.models.kernels.loading import load
+
+
+class Kernel(Protocol):
+    def __call__(
+        self,
+        x: Array,
+        p: Array,
+        span: Array,
+        flows: Array,
+        key: np.uint64,
+        first: int,
+        step: float,
+        precision: float,
+    ) -> None:
+        """Move `x` (compartments, members) on by `span` (members) days, in place, under constant `p`.
+
+        `flows` (transitions, members) receives the number who made each transition. Arrays are C-contiguous.
+        """
+
+
+@dataclass(frozen=True)
+class Simulator:
+    source: Callable[[Algebra], str]
+    step: float  # the default for the longest sub-step, in days
+    whole_people: bool = False
+    uses: tuple[ModuleType, ...] = ()  # modules that the source calls into, beside vector_math
+
+
+SIMULATORS: dict[str, Simulator] = {
+    "ode": Simulator(ode.source, step=1.0),
+    "diffusion": Simulator(diffusion.source, step=0.25),
+}
+
+
+@cache
+def kernel(algebra: Algebra, simulator: str) -> Kernel:
+    """Compiled on first use, then read from the disk cache."""
+    chosen = SIMULATORS[simulator]
+    return load(chosen.source(algebra), (vector_math, *chosen.uses)).advance

@@ -1,0 +1,21 @@
+"""The deterministic simulator: classical Runge-Kutta on the flows, so that people are conserved exactly."""
+
+from epidrift.models.algebra import Algebra
+from epidrift.models.kernels.source import fixed_steps, net_change, rates
+
+
+def runge_kutta_step(algebra: Algebra) -> list[str]:
+    """Lines that move x0, x1 ... by one step of length h, and set its flows f0, f1 ..."""
+    rows = range(len(algebra.x))
+    lines = rates(algebra, "ka")
+    for before, stage, share in (("ka", "kb", 0.5), ("kb", "kc", 0.5), ("kc", "kd", 1.0)):
+        lines += [f"y{row} = x{row} + {share} * h * ({net_change(algebra, row, before)})" for row in rows]
+        lines += rates(algebra, stage, at="y")
+    lines += [
+        f"f{j} = h * {1 / 6} * (ka{j} + 2.0 * (kb{j} + kc{j}) + kd{j})" for j in range(len(algebra.rates))
+    ]
+    return lines + [f"x{row} = x{row} {net_change(algebra, row, 'f')}" for row in rows]
+
+
+def source(algebra: Algebra) -> str:
+    return fixed_steps(algebra, runge_kutta_step(algebra), pace=1.0)

@@ -1,0 +1,72 @@
+"""Scalar functions without branches or library calls, so that the loops around them vectorise."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import njit, types
+from numba.extending import intrinsic
+
+# NaN and infinity must survive, and sums must keep their order: of the fast-math flags, only these are safe.
+OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_ODD_RECIPROCALS = tuple(1 / k for k in range(19, 0, -2))
+_SINE_SERIES = tuple((-1) ** (k // 2) / math.factorial(k) for k in range(17, 0, -2))
+
+
+@intrinsic
+def _bits_of(context: Any, value: Any) -> Any:
+    def emit(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], target.get_value_type(types.int64))
+
+    return types.int64(types.float64), emit
+
+
+@intrinsic
+def _float_of(context: Any, bits: Any) -> Any:
+    def emit(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], target.get_value_type(types.float64))
+
+    return types.float64(types.int64), emit
+
+
+@njit(forceinline=True, **OPTIONS)
+def log(x: float) -> float:
+    """The natural log of a positive, finite, normal number, from the series of artanh."""
+    bits = _bits_of(x)  # type: ignore[call-arg]
+    exponent = (bits - 0x3FE6A09E667F3BCD) >> 52  # leaves a mantissa between 1/√2 and √2
+    mantissa = _float_of(bits - (exponent << 52))  # type: ignore[call-arg]
+    ratio = (mantissa - 1.0) / (mantissa + 1.0)
+    square, series = ratio * ratio, 0.0
+    for coefficient in _ODD_RECIPROCALS:
+        series = series * square + coefficient
+    return 2.0 * ratio * series + np.int32(exponent) * 0.6931471805599453
+
+
+@njit(forceinline=True, **OPTIONS)
+def random_bits(key: np.uint64, draw: int, member: int) -> np.uint64:
+    """64 bits that depend on their arguments alone: SplitMix64 (Steele, Lea and Flood 2014), read by counter."""
+    z = np.uint64(key) + _GOLDEN * ((np.uint64(draw) << np.uint64(32)) + np.uint64(member))
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@njit(forceinline=True, **OPTIONS)
+def uniform(key: np.uint64, draw: int, member: int) -> float:
+    """Strictly between 0 and 1."""
+    mantissa = np.int64(random_bits(key, draw, member) >> np.uint64(12))
+    return _float_of(mantissa | 0x3FF0000000000000) - (1.0 - 2.0**-53)  # type: ignore[call-arg]
+
+
+@njit(forceinline=True, **OPTIONS)
+def normal(key: np.uint64, draw: int, member: int) -> float:
+    """Standard normal by Box-Muller, with 32 bits each for radius and angle: the tails end at 6.8 sd."""
+    bits = random_bits(key, draw, member)
+    level = (np.int32(bits >> np.uint64(32)) + (2.0**31 + 0.5)) * 2.0**-32
+    angle = (np.int32(bits) + 0.5) * (math.pi * 2.0**-32)
+    square, series = angle * angle, 0.0
+    for coefficient in _SINE_SERIES:
+        series = series * square + coefficient
+    return math.sqrt(-2.0 * log(level)) * angle * series

@@ -1,0 +1,7 @@
+"""`[control.NAME]`."""
+
+from epidrift.project.section import Section
+
+
+class ControlSettings(Section):
+    pass

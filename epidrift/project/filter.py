@@ -1,0 +1,43 @@
+"""`[filter]`: the method, its own settings, and those of the time loop."""
+
+from dataclasses import fields
+from typing import Annotated, get_type_hints
+
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
+
+from epidrift.assimilation.filters import FILTERS
+from epidrift.assimilation.filters.base import Filter
+from epidrift.errors import InputError, choose_from
+from epidrift.project.section import Section
+
+
+class FilterSettings(Section):
+    """Other keys are fields of the filters. Those of other methods are passed over, so that methods can be swapped."""
+
+    model_config = ConfigDict(extra="allow", frozen=True)
+
+    method: str = "enkf"
+    members: Annotated[int, Field(ge=2)] = 1000
+    lag: Annotated[int, Field(ge=0, le=365)] = 14
+    recover: bool = True
+
+    def build(self, place: str = "filter") -> Filter:
+        if self.method not in FILTERS:
+            raise InputError(
+                f"{place}.method", f'"{self.method}" is not a filter.', choose_from(self.method, FILTERS)
+            )
+        known = {field.name for each in FILTERS.values() for field in fields(each)}  # type: ignore[arg-type]
+        kind, settings = FILTERS[self.method], {"members": self.members}
+        hints = get_type_hints(kind, include_extras=True)
+        for key, value in (self.model_extra or {}).items():
+            if key not in known:
+                raise InputError(
+                    f"{place}.{key}", "unknown key.", choose_from(key, known | set(type(self).model_fields))
+                )
+            try:
+                settings |= {key: TypeAdapter(hints[key]).validate_python(value)} if key in hints else {}
+            except ValidationError as error:
+                raise InputError(
+                    f"{place}.{key}", f"{value!r} will not do.", error.errors()[0]["msg"] + "."
+                ) from None
+        return kind(**settings)

@@ -1,0 +1,153 @@
+"""A loaded project: its settings, and the objects that they describe."""
+
+import copy
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+
+import psutil
+
+from epidrift.assimilation.evidence import Evidence
+from epidrift.assimilation.filters.base import Filter
+from epidrift.assimilation.tracking import Amendments, Tracker
+from epidrift.errors import InputError
+from epidrift.feeds import Readings, Surveillance, read_feeds
+from epidrift.models.streams import Stream
+from epidrift.models.system import System
+from epidrift.project.file import Document, read_document, set_key, validate
+from epidrift.project.schema import ProjectSettings
+
+
+class Project:
+    """Attributes:
+    path: The project file. Relative paths in it start from its folder.
+    output: The folder for the store, its plain copy and the report.
+    mirror: A folder that holds each source under its own name, to be read in its place.
+    """
+
+    def __init__(
+        self, path: Path, document: Document, output: Path | None = None, mirror: Path | None = None
+    ) -> None:
+        self.path, self.mirror, self._document = path, mirror, document
+        self.settings = validate(ProjectSettings, {"name": path.stem, **document}, path.name)
+        self.output = output or path.parent / "output" / self.settings.name
+
+    @property
+    def name(self) -> str:
+        return self.settings.name
+
+    def changed(self, changes: Mapping[str, object]) -> "Project":
+        """The same project with some dotted keys set anew."""
+        document = copy.deepcopy(self._document)
+        for key, value in changes.items():
+            set_key(document, key, value)
+        return Project(self.path, document, self.output, self.mirror)
+
+    def read(self, cache: Path | None = None, secret: Callable[[str], str] | None = None) -> Readings:
+        """Fetches and reads the feeds."""
+        given = self.settings
+        return read_feeds(
+            given.feeds,
+            given.signals,
+            given.population,
+            given.inputs,
+            base=self.path.parent,
+            mirror=self.mirror,
+            cache=cache,
+            secret=secret,
+        )
+
+    @cached_property
+    def method(self) -> Filter:
+        with self._naming_the_file():
+            return self.settings.filter.build()
+
+    def system(self, population: float) -> System:
+        """The model and its signals, for a location of that size."""
+        template = self._template
+        return System(template.dynamics, template.signals, float(population), template.level_noise)
+
+    def stream(self, location: str) -> Stream:
+        return Stream(self.settings.seed).child(location)
+
+    def trackers(
+        self,
+        surveillance: Surveillance,
+        amendments: Mapping[str, Amendments] | None = None,
+        last: date | None = None,
+    ) -> dict[str, Tracker]:
+        """One for each location with reports. Each runs to `last`: by default, the last date reported anywhere."""
+        last = last or surveillance.table["end"].max().date()
+        inputs = dict(iter(surveillance.inputs.groupby("location")))
+        trackers = {}
+        for location, table in surveillance.table.groupby("location", sort=True):
+            system = self.system(surveillance.locations.at[location, "population"])
+            trackers[location] = Tracker(
+                system,
+                self.method,
+                Evidence.from_table(table, system.signals, last, inputs.get(location), system.model.inputs),
+                self.stream(location),
+                self.settings.filter.lag,
+                self.settings.filter.recover,
+                (amendments or {}).get(location, {}),
+            )
+        return trackers
+
+    def validate(self, surveillance: Surveillance | None = None) -> None:
+        """Builds everything that the file describes, without compiling. Raises `InputError` if that cannot be done."""
+        _ = self.method
+        with self._naming_the_file():
+            self._check_memory(1 if surveillance is None else len(surveillance.locations))
+
+    @cached_property
+    def _template(self) -> System:
+        given = self.settings
+        with self._naming_the_file():
+            dynamics = given.model.dynamics(given.parameters, tuple(given.inputs), self.path.parent)
+            _ = dynamics.algebra.rt_formula
+            for name in set(dynamics.model.inputs) - set(given.inputs):
+                raise InputError(
+                    f"inputs.{name}", "the model reads this series.", f"Add [inputs.{name}] with a column."
+                )
+            signals = tuple(
+                signal.build(name, dynamics.algebra, first=index == 0)
+                for index, (name, signal) in enumerate(given.signals.items())
+            )
+            system = System(dynamics, signals, 1.0, given.model.level_noise_of(dynamics.model))
+            _ = system.weights
+        return system
+
+    def _check_memory(self, locations: int) -> None:
+        """A location's smoother holds four ensembles for each day of its lag; the driver holds one a location."""
+        given, rows = self.settings, self._template.layout.rows
+        trajectories = 4 * (len(given.signals) + 1) * given.forecast.horizon
+        needed = 8 * given.filter.members * (rows * (4 * given.filter.lag + 12 + locations) + trajectories)
+        if needed > (memory := psutil.virtual_memory().total):
+            raise InputError(
+                "filter.members",
+                f"{given.filter.members:,} members need {needed / 1e9:,.0f} GB, and this machine has {memory / 1e9:.0f}.",
+                f"Use fewer than {int(given.filter.members * memory / needed):,}, or a shorter filter.lag.",
+            )
+
+    @contextmanager
+    def _naming_the_file(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            name = self.path.name
+            place = error.place if error.place.startswith(name) else f"{name}, {error.place}"
+            raise InputError(place, error.cause, error.fix) from None
+
+
+def load_project(
+    path: str | Path,
+    overrides: Sequence[str] = (),
+    output: str | Path | None = None,
+    mirror: str | Path | None = None,
+) -> Project:
+    """Reads a project file. `overrides` are "dotted.key=value", as `--set` takes them."""
+    document = read_document(Path(path), overrides)
+    folders = (Path(each).resolve() if each else None for each in (output, mirror))
+    return Project(Path(path).resolve(), document, *folders)

@@ -1,0 +1,7 @@
+"""`[refit.NAME]`."""
+
+from epidrift.project.section import Section
+
+
+class RefitSettings(Section):
+    pass

@@ -1,0 +1,7 @@
+"""`[schedule]`."""
+
+from epidrift.project.section import Section
+
+
+class ScheduleSettings(Section):
+    pass

@@ -1,0 +1,38 @@
+"""The whole project file."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from epidrift.feeds import FeedSettings, InputSettings, PopulationSettings
+from epidrift.project.control import ControlSettings
+from epidrift.project.filter import FilterSettings
+from epidrift.project.forecast import ForecastSettings
+from epidrift.project.model import ModelSettings
+from epidrift.project.parameters import ParameterSettings
+from epidrift.project.refit import RefitSettings
+from epidrift.project.schedule import ScheduleSettings
+from epidrift.project.section import Section
+from epidrift.project.signals import SignalSettings
+from epidrift.storage.settings import StorageSettings
+
+# These names become folders and groups of the store.
+Name = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_-]*$", max_length=64)]
+
+
+class ProjectSettings(Section):
+    name: Annotated[str, Field(pattern=r"^\w[\w .-]*$", max_length=100)]
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    simulated: bool = False  # the feeds are not real data, and every output says so
+    feeds: Annotated[dict[str, FeedSettings], Field(min_length=1)]
+    signals: Annotated[dict[Name, SignalSettings], Field(min_length=1)]
+    population: PopulationSettings
+    inputs: dict[str, InputSettings] = Field(default_factory=dict)
+    model: ModelSettings = ModelSettings()
+    parameters: dict[str, ParameterSettings] = Field(default_factory=dict)
+    filter: FilterSettings = FilterSettings()
+    forecast: ForecastSettings = ForecastSettings()
+    refit: dict[Name, RefitSettings] = Field(default_factory=dict)
+    control: dict[Name, ControlSettings] = Field(default_factory=dict)
+    schedule: ScheduleSettings = ScheduleSettings()
+    storage: StorageSettings = StorageSettings()

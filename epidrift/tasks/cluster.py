@@ -1,0 +1,82 @@
+"""Places work on Dask. Work must be pure: when a worker dies, even finished tasks may run again."""
+
+import logging
+import os
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+from itertools import islice
+from typing import Self, TypeVar
+
+from distributed import Client, LocalCluster, as_completed
+
+from epidrift.errors import RunError
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+
+class Cluster:
+    """A context for the cluster at `scheduler`, or a local one. Nothing starts until there is work."""
+
+    def __init__(self, workers: int | None = None, scheduler: str | None = None) -> None:
+        self._workers, self._scheduler = workers or os.cpu_count() or 1, scheduler
+        self._local: LocalCluster | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        if "client" in self.__dict__:
+            self.client.close()
+        if self._local is not None:
+            self._local.close()
+
+    @cached_property
+    def client(self) -> Client:
+        if self._scheduler is None:
+            self._local = LocalCluster(
+                n_workers=self._workers,
+                threads_per_worker=1,
+                processes=self._workers > 1,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+            )
+        try:
+            return Client(self._scheduler or self._local, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise RunError(f"no Dask scheduler answers at {self._scheduler}: {error}") from None
+
+    @property
+    def size(self) -> int:
+        """How many jobs can run at once."""
+        return max(sum(self.client.nthreads().values()), 1) if self._scheduler else self._workers
+
+    def map(self, function: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[Result]:
+        """Results as they finish. Only a few jobs are out at a time, so that memory does not grow with their number."""
+        waiting = iter(jobs)
+        running = as_completed(loop=self.client.loop)
+
+        def submit(count: int) -> None:
+            for job in islice(waiting, count):
+                running.add(
+                    self.client.submit(_Call(function, job), key=f"{function.__name__}-{os.urandom(8).hex()}")
+                )
+
+        submit(2 * self.size + 1)
+        for future in running:
+            result = future.result()
+            future.release()
+            submit(1)
+            yield result
+
+
+class _Call:
+    """Hides a job from Dask, which would otherwise search it for keys and futures."""
+
+    def __init__(self, function: Callable[[Job], Result], job: Job) -> None:
+        self._function, self._job = function, job
+
+    def __call__(self) -> object:
+        return self._function(self._job)
