@@ -1,10 +1,10 @@
 """Surveillance files and URLs, read into one tidy table of observations."""
 
+from epidrift.feeds.files.text import decode
 from epidrift.feeds.loss import guard_against_loss
 from epidrift.feeds.reading import Readings, read_feeds
 from epidrift.feeds.settings import FeedSettings, InputSettings, PopulationSettings, SeriesSettings
 from epidrift.feeds.surveillance import Surveillance
-from epidrift.feeds.text import decode
 
 __all__ = [
     "FeedSettings",

@@ -26,15 +26,11 @@ def guard_against_loss(new: Surveillance, previous: pd.DataFrame) -> None:
     held["reports"] = previous["reports"] * held["days"] / ((last - first).dt.days + 1)
     held = held[held["days"] > 0]
 
-    now = new.table.groupby("location").agg(
-        first=("start", "min"), last=("end", "max"), reports=("end", "size")
-    )
+    now = new.table.groupby("location").agg(first=("start", "min"), last=("end", "max"), reports=("end", "size"))
     gone = held.index.difference(now.index)
     if 2 * len(gone) > len(held):
         names = ", ".join(map(str, gone[:5])) + (" ..." if len(gone) > 5 else "")
-        raise InputError(
-            "feeds", f"{len(gone)} of the store's {len(held)} locations are gone ({names}).", _FIX
-        )
+        raise InputError("feeds", f"{len(gone)} of the store's {len(held)} locations are gone ({names}).", _FIX)
 
     held = held.drop(gone)
     now = now.loc[held.index]

@@ -1,29 +1,99 @@
-"""Reading a project's feeds."""
+"""Reading a project's feeds once, and cutting them at any day."""
 
 import datetime as dt
-import hashlib
-import io
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from epidrift.errors import InputError, choose_from
+from epidrift.feeds.corrections import correct
+from epidrift.feeds.dates import number_of
+from epidrift.feeds.files.loading import load
+from epidrift.feeds.files.sheet import Ints, matching
+from epidrift.feeds.files.sources import Access
+from epidrift.feeds.intervals import to_intervals
+from epidrift.feeds.layouts import Entries, arrange
+from epidrift.feeds.limits import MAX_LOCATIONS
+from epidrift.feeds.notes import describe
+from epidrift.feeds.plausibility import published, refuse_above_population, verify
+from epidrift.feeds.population import read_population
+from epidrift.feeds.reports import Reports, check_dates, gather
+from epidrift.feeds.selection import respelled
+from epidrift.feeds.series import Series
 from epidrift.feeds.settings import FeedSettings, InputSettings, PopulationSettings, SeriesSettings
-from epidrift.feeds.surveillance import Surveillance
+from epidrift.feeds.surveillance import SINGLE_LOCATION, Surveillance
+from epidrift.feeds.wording import listing, quote
 
 
 @dataclass(frozen=True)
+class _Published:
+    """A signal or an input before any correction."""
+
+    key: str
+    settings: SeriesSettings
+    feed: FeedSettings
+    reports: Reports
+    places: tuple[str, ...]  # what `reports.location` counts
+
+    def among(self, names: tuple[str, ...]) -> "_Published":
+        """With locations numbered as in `names`, which are sorted, and without any other."""
+        location = pd.Index(names).get_indexer(self.places).astype(np.int32)[self.reports.location]
+        return replace(self, reports=replace(self.reports, location=location).take(location >= 0), places=names)
+
+    def until(self, day: dt.date | None) -> Reports:
+        return self.reports if day is None else self.reports.take(self.reports.day <= number_of(day))
+
+    def in_window(self, series: Series) -> Series:
+        return series if self.feed.start is None else series.take(series.end >= number_of(self.feed.start))
+
+    def tidy(self, day: dt.date | None) -> Series:
+        reports = self.until(day)
+        series = to_intervals(reports, self.settings, self.key)
+        return self.in_window(correct(series, self.settings, self.key, reports.place))
+
+
+@dataclass(frozen=True, eq=False)
 class Readings:
-    whole: Surveillance
+    """Everything that the feeds hold, parsed and checked. Ask it for what was known `as_of` a day."""
+
+    _signals: Mapping[str, _Published]
+    _inputs: Mapping[str, _Published]
+    _locations: pd.DataFrame
+    _checksums: Mapping[str, str]
+    _notes: tuple[str, ...]
 
     def as_of(self, day: dt.date | None = None) -> Surveillance:
-        if day is None:
-            return self.whole
-        table, inputs, cut = self.whole.table, self.whole.inputs, pd.Timestamp(day)
-        table = table[table["end"] <= cut].reset_index(drop=True)
-        return replace(self.whole, table=table, inputs=inputs[inputs["date"] <= cut], as_of=day)
+        """Just what feeds that ended on `day` would give: corrections are made anew, from earlier rows only."""
+        return self._whole if day is None else self._cut(day)
+
+    @cached_property
+    def _whole(self) -> Surveillance:
+        return self._cut(None)
+
+    def _cut(self, day: dt.date | None) -> Surveillance:
+        names = tuple(self._locations.index)
+        signals = {name: signal.tidy(day) for name, signal in self._signals.items()}
+        reported = np.unique(np.concatenate([np.unique(series.location) for series in signals.values()]))
+        notes = list(self._notes)
+        for name, signal in self._signals.items():
+            notes += describe(signals[name], signal.settings, names, signal.key)
+            if len(silent := np.setdiff1d(reported, signals[name].location)):
+                notes.append(f"{signal.key}: no reports for {listing(names[at] for at in silent)}.")
+        inputs = {name: _spread_input(source, day, names, reported) for name, source in self._inputs.items()}
+        columns = {"signal": "name", "end": "date"}
+        return Surveillance(
+            table=_tabulate(signals, names),
+            locations=self._locations.iloc[reported],
+            inputs=_tabulate(inputs, names).rename(columns=columns)[["location", "name", "date", "value"]],
+            checksums=self._checksums,
+            notes=tuple(notes),
+            as_of=day,
+            accepts_loss=any(signal.feed.accept_loss for signal in self._signals.values()),
+        )
 
 
 def read_feeds(
@@ -37,46 +107,145 @@ def read_feeds(
     cache: Path | None = None,
     secret: Callable[[str], str] | None = None,
 ) -> Readings:
-    def get(source: str) -> bytes:
-        if mirror:
-            return (mirror / source.rsplit("/", 1)[-1]).read_bytes()
-        if "://" in source:
-            import httpx
+    """Fetch, parse and check every feed that a signal or an input uses.
 
-            return httpx.get(source).content
-        return (base / source).read_bytes()
+    Relative paths start at `base`. A `mirror` folder supplies each source by its file name. `cache` keeps
+    downloads for their ETags; without it nothing is written. `secret` looks up a token by name.
+    Raises `InputError` for a feed that cannot be trusted, and `RunError` for a server that is down.
+    """
+    if not signals:
+        raise InputError("signals", "the project has no signal.", "Add a section such as [signals.cases].")
+    access = Access(base, mirror, cache, secret)
+    wanted = {f"signals.{name}": settings for name, settings in signals.items()}
+    wanted |= {f"inputs.{name}": SeriesSettings(feed=i.feed, column=i.column) for name, i in (inputs or {}).items()}
+    used = {key: _feed_of(settings, key, feeds) for key, settings in wanted.items()}
 
-    def frame(data: bytes) -> pd.DataFrame:
-        return pd.read_csv(io.BytesIO(data), dtype=str, keep_default_na=False)
-
-    def series(s: SeriesSettings | InputSettings) -> pd.DataFrame:
-        feed = feeds[s.feed or next(iter(feeds))]
-        rows = frame(data[s.feed or next(iter(feeds))])
-        out = pd.DataFrame({"end": pd.to_datetime(rows[feed.date or "date"].str[:10])})
-        out["location"] = rows[feed.location] if feed.location else "all"
-        labels.update(zip(out["location"], rows[feed.label] if feed.label else out["location"], strict=True))
-        out["raw"] = rows[list(s.column)].apply(pd.to_numeric, errors="coerce").sum(axis=1, min_count=1)
-        return out.dropna().groupby(["location", "end"], as_index=False).sum().astype({"raw": float})
-
-    data = {name: get(feed.source) for name, feed in feeds.items()}
+    read: dict[str, _Published] = {}
+    checksums, notes = {}, []
     labels: dict[str, str] = {}
-    parts = []
-    for name, s in signals.items():
-        part = series(s).assign(signal=name)
-        part["value"] = part["raw"]
-        part["start"] = part["end"] - pd.Timedelta(days=6 * (s.every == "week" and s.kind != "prevalence"))
-        if s.kind == "cumulative":
-            part["value"] = part.groupby("location")["raw"].diff().fillna(part["raw"])
-        part["flags"] = np.where(part["value"] < 0, 3, 0).astype(np.uint16)
-        parts.append(part[["location", "signal", "start", "end", "value", "raw", "flags"]])
-    table = pd.concat(parts).sort_values(["location", "signal", "end"], ignore_index=True)
-    locations = pd.DataFrame({"label": pd.Series(labels)}).sort_index().rename_axis("location")
-    if population.source:
-        rows = frame(get(population.source))
-        sizes = rows[population.column[0]].astype(float)
-        locations["population"] = sizes.groupby(rows[population.location]).sum()
-    else:
-        locations["population"] = pd.Series(population.size, index=locations.index)
-    driven = pd.DataFrame({"location": [], "name": [], "date": pd.to_datetime([]), "value": []})
-    checksums = {name: hashlib.sha256(content).hexdigest() for name, content in data.items()}
-    return Readings(Surveillance(table, locations, driven, checksums))
+    for name in (name for name in feeds if name in used.values()):
+        ours = {key: settings for key, settings in wanted.items() if used[key] == name}
+        entries, checksums[name] = open_feed(feeds[name], ours, f"feeds.{name}", access)
+        labels = entries.labels() | labels
+        notes += entries.notes
+        for key in ours:
+            read[key] = _publish(entries, key, ours, notes)
+
+    observed = {name: read[f"signals.{name}"] for name in signals}
+    names = _locations_of(observed, notes)
+    sizes, population_notes = read_population(population, names, access)
+    names = tuple(name for name, size in zip(names, sizes, strict=True) if size > 0)
+    sizes = sizes[sizes > 0]
+    observed = {name: signal.among(names) for name, signal in observed.items()}
+    for signal in observed.values():
+        if signal.settings.verify:
+            refuse_above_population(signal.reports, sizes, names, signal.key)
+    locations = pd.DataFrame(
+        {"label": [labels.get(name, name) for name in names], "population": sizes},
+        index=pd.Index(names, name="location"),
+    )
+    driving = {name: read[f"inputs.{name}"] for name in inputs or {}}
+    return Readings(observed, driving, locations, checksums, (*notes, *population_notes))
+
+
+def open_feed(
+    feed: FeedSettings, series: Mapping[str, SeriesSettings], key: str, access: Access
+) -> tuple[Entries, str]:
+    """A feed's entries and its checksum. `series` are those that read it, by section."""
+    values = [] if feed.layout == "wide" else [name for settings in series.values() for name in settings.column]
+    named = [feed.date, feed.year, feed.location, feed.label] if feed.layout != "wide" else [feed.location, feed.label]
+    wanted = [*filter(None, named), *values, *feed.where, *feed.exclude]
+    loaded = load(feed.source, feed, wanted or ["date"], key, access)
+    for section, settings in series.items():
+        for name in settings.column if values else ():
+            loaded.sheet.find(name, f"{section}.column")
+    entries = arrange(loaded.sheet, feed, values, key)
+    return replace(entries, notes=loaded.notes + entries.notes), loaded.checksum
+
+
+def _feed_of(settings: SeriesSettings, key: str, feeds: Mapping[str, FeedSettings]) -> str:
+    if settings.feed is None and len(feeds) == 1:
+        return next(iter(feeds))
+    if settings.feed is None or settings.feed not in feeds:
+        cause = f"there is no feed {quote(settings.feed)}." if settings.feed else "no feed is named."
+        raise InputError(f"{key}.feed", cause, choose_from(settings.feed or "", feeds))
+    return settings.feed
+
+
+def _publish(entries: Entries, key: str, series: Mapping[str, SeriesSettings], notes: list[str]) -> _Published:
+    feed, settings, is_signal = entries.feed, series[key], key.startswith("signals.")
+    if settings.week_ends and settings.every != "week":
+        raise InputError(f"{key}.week_ends", "daily reports have no weeks.", f'Set {key}.every = "week" too.')
+    if entries.days.numbered_weeks and settings.every == "day" and settings.kind == "incidence":
+        cause = "the dates are numbered weeks, but the series is declared as daily."
+        raise InputError(entries.sheet.name, cause, f'Set {key}.every = "week".')
+    if feed.layout == "linelist":
+        if settings.kind != "incidence":
+            raise InputError(f"{key}.kind", "a line list counts new cases.", f'Set {key}.kind = "incidence".')
+        by_day = settings.every == "week" and not entries.days.numbered_weeks
+        weekly = by_day and len(np.unique(entries.days.day % 7)) > 1
+        week_ends = settings.week_ends or (("saturday" if feed.week_system == "mmwr" else "sunday") if weekly else None)
+        settings = settings.model_copy(update={"gaps": "zero", "week_ends": week_ends})
+
+    measured = {at for other in series.values() for name in other.column for at in matching(name, entries.sheet.header)}
+    reports, gathered = gather(entries, settings, key, measured)
+    notes += gathered
+    window = reports.take(reports.day >= number_of(feed.start)) if feed.start else reports
+    if not np.isfinite(window.raw).any():
+        cause = f"{entries.sheet.name} has no report for {key} on or after {feed.start}."
+        raise InputError(f"{entries.key}.start", cause, "Choose an earlier start.")
+    check_dates(window, entries, settings if is_signal else None)
+    if is_signal and settings.verify and feed.layout != "linelist":
+        notes += verify(window, settings, key, entries.sheet.name)
+    reported = np.isin(reports.location, window.location[np.isfinite(window.raw)])
+    return _Published(
+        key, settings, feed, reports if settings.blanks == "zero" else reports.take(reported), entries.places.names
+    )
+
+
+def _locations_of(signals: Mapping[str, _Published], notes: list[str]) -> tuple[str, ...]:
+    names = tuple(sorted({s.places[at] for s in signals.values() for at in np.unique(s.reports.location)}))
+    if len(names) > MAX_LOCATIONS:
+        cause = f"together they have {len(names):,} locations, above the limit of {MAX_LOCATIONS:,}."
+        raise InputError("feeds", cause, "Pick some with where.")
+    for signal in signals.values():
+        if signal.feed.location is None and signal.places == (SINGLE_LOCATION,) and len(names) > 1:
+            other = next(name for name in names if name != SINGLE_LOCATION)
+            fix = f"Set that feed's location or, to name its one series, rename = {{ all = {quote(other)} }}."
+            raise InputError(signal.key, "its feed has no locations, but another signal's has.", fix)
+    notes += [
+        f"The locations {quote(one)} and {quote(other)} are kept apart. If they are one, set the feed's rename."
+        for one, other in respelled(names)[:5]
+    ]
+    return names
+
+
+def _spread_input(source: _Published, day: dt.date | None, names: tuple[str, ...], reported: Ints) -> Series:
+    """An input from a feed without locations drives every location."""
+    if source.feed.location is not None:
+        series = source.in_window(published(source.among(names).until(day)))
+        return series.take(np.isin(series.location, reported))
+    series = source.in_window(published(source.until(day)))
+    copies = series.take(np.tile(np.arange(len(series)), len(reported)))
+    return replace(copies, location=np.repeat(reported, len(series)))
+
+
+def _tabulate(series: Mapping[str, Series], names: tuple[str, ...]) -> pd.DataFrame:
+    signals = sorted(series)
+
+    def joined(field: str, dtype: type | str) -> np.ndarray:
+        return np.concatenate([np.empty(0, dtype), *(getattr(series[name], field).astype(dtype) for name in signals)])
+
+    order = np.argsort(joined("location", np.int32), kind="stable")
+    signal = np.repeat(np.arange(len(signals)), [len(series[name]) for name in signals]).astype(np.int32)
+    return pd.DataFrame(
+        {
+            "location": pd.Index(names, dtype=str).take(joined("location", np.int32)[order]),
+            "signal": pd.Index(signals, dtype=str).take(signal[order]),
+            "start": joined("start", "datetime64[D]")[order].astype("datetime64[us]"),
+            "end": joined("end", "datetime64[D]")[order].astype("datetime64[us]"),
+            "value": joined("value", float)[order],
+            "raw": joined("raw", float)[order],
+            "flags": joined("flags", np.uint16)[order],
+        }
+    )

@@ -1,9 +1,10 @@
 """The sections of the project file that say how to read: feeds, series, populations and inputs."""
 
 import datetime as dt
+import re
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, model_validator
 
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 
@@ -19,6 +20,15 @@ def _as_texts(value: object) -> object:
     return tuple(map(_as_text, value if isinstance(value, list | tuple) else [value]))
 
 
+def without_secrets(source: str) -> str:
+    """A source fit for a message or the store: a URL loses its password and any key in its query."""
+    if "://" not in source:
+        return source
+    source = re.sub(r"(?<=://)[^/]*@", "", source)
+    return re.sub(r"(?i)([?&][^=&]*(?:token|key|secret|sig|auth|pass|credential)[^=&]*=)[^&]*", r"\1...", source)
+
+
+Source = Annotated[str, Field(min_length=1), PlainSerializer(without_secrets, when_used="json")]
 Text = Annotated[str, BeforeValidator(_as_text)]
 Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
 Size = Annotated[float, Field(gt=0, allow_inf_nan=False)]
@@ -50,6 +60,7 @@ class TableSettings(_Section):
     token_env: str | None = None
     token_secret: str | None = None
     token_header: Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]+$")] = "Authorization"
+    token_parameter: str | None = None  # send the token in the URL's query, under this name
     timeout: Annotated[float, Field(gt=0, le=3600)] = 30.0
     retries: Annotated[int, Field(ge=0, le=10)] = 3
 
@@ -57,7 +68,7 @@ class TableSettings(_Section):
 class FeedSettings(TableSettings):
     """`[feeds.NAME]`: where a surveillance table is, and how it is laid out."""
 
-    source: Annotated[str, Field(min_length=1)]
+    source: Source
     layout: Literal["long", "wide", "linelist"] = "long"
     date: Text | None = None  # by default the column called "date", or the date in each file's name
     year: Text | None = None  # a column of years, when `date` holds week numbers
@@ -102,7 +113,7 @@ class PopulationSettings(TableSettings):
     """`[population]`: one size, a size for each location, or a file of them."""
 
     size: Size | dict[str, Size] | None = None
-    source: str | None = None
+    source: Source | None = None
     column: Texts = ()
     unknown: Literal["refuse", "drop"] = "refuse"  # what becomes of a location with no population
 

@@ -1,0 +1,77 @@
+"""Negative counts and backlogs. By default they are flagged and kept, so totals are conserved."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from epidrift.errors import InputError
+from epidrift.feeds.files.sheet import Ints, Mask
+from epidrift.feeds.numbers import Floats
+from epidrift.feeds.series import Series
+from epidrift.feeds.settings import SeriesSettings
+from epidrift.feeds.wording import iso
+from epidrift.models.flags import ReportFlag
+
+_MEMORY = 14  # reports that set the recent level
+_FEWEST_COUNTS = 4  # of those, that are above zero
+_SMALLEST_BACKLOG = 100  # above the recent level; less is within a cluster's reach
+_SPREAD_DAYS = 56
+
+
+def correct(series: Series, settings: SeriesSettings, key: str, place: Callable[[int], str]) -> Series:
+    negative = series.value < 0
+    if settings.negatives == "refuse" and negative.any():
+        at = int(negative.argmax())
+        cause = f"the count for {iso(series.end[at])} comes to {series.value[at]:.10g}."
+        raise InputError(place(int(series.row[at])), cause, f'Correct it, or set {key}.negatives = "skip".')
+    series = series.flagged(negative, ReportFlag.NEGATIVE | ReportFlag.SKIPPED)
+    if settings.kind == "prevalence":
+        return series
+
+    backlog, usual = _find_backlogs(series, settings.backlog_ratio)
+    series = series.flagged(backlog, ReportFlag.BACKLOG)
+    if settings.backlogs != "keep":
+        series = series.flagged(backlog, ReportFlag.SKIPPED)
+    spread = (negative & (settings.negatives == "spread")) | (backlog & (settings.backlogs == "spread"))
+    return _spread(series, np.flatnonzero(spread), usual) if spread.any() else series
+
+
+def _find_backlogs(series: Series, ratio: float) -> tuple[Mask, Floats]:
+    """Reports far above the recent level, and what each would usually have been.
+
+    The level is the highest of the last 3 daily rates, or the second highest of the last 14. An earlier backlog
+    therefore does not hide this one, and a true jump is flagged only once. Reports of a week or more are also
+    allowed the growth of the one before, since an epidemic can grow fivefold in a week.
+    """
+    rate = np.where(series.has(ReportFlag.SKIPPED), 0.0, series.value / series.days)
+    backlog, usual = np.zeros(len(series), bool), np.zeros(len(series))
+    at = np.flatnonzero((series.value >= _SMALLEST_BACKLOG) & (rate > ratio * series.before(rate, 0.0)))
+    recent = np.nan_to_num(series.recent(rate, at, _MEMORY))
+    enough = (recent > 0).sum(axis=1) >= _FEWEST_COUNTS
+    at, recent = at[enough], recent[enough]
+
+    growth = np.where(series.days[at] >= 7, recent[:, 0] / recent[:, 1].clip(1 / 7), 1.0).clip(1.0, ratio)
+    level = np.maximum(recent[:, :3].max(axis=1) * growth, np.sort(recent, axis=1)[:, -2]) * series.days[at]
+    backlog[at] = series.value[at] > np.maximum(ratio * level, level + _SMALLEST_BACKLOG)
+    usual[at] = np.round(np.median(recent[:, :7], axis=1) * series.days[at])
+    return backlog, usual
+
+
+def _spread(series: Series, rows: Ints, usual: Floats) -> Series:
+    """Move each row's excess onto the reports before it, in proportion to them and in whole cases."""
+    value = series.value.copy()
+    for at in rows:
+        excess = value[at] - usual[at]
+        first = int(np.searchsorted(series.clock, series.clock[at] - _SPREAD_DAYS))
+        if value[first:at].clip(0).sum() < -2 * excess:  # too much to take from recent weeks alone
+            first = at - series.position[at]
+        weights = value[first:at].clip(0)
+        if weights.sum() == 0:
+            continue
+        excess = max(excess, -weights.sum())
+        shares = np.cumsum(weights) * (excess / weights.sum())
+        whole = (weights % 1 == 0).all() and excess % 1 == 0
+        value[first:at] += np.diff(np.round(shares) if whole else shares, prepend=0.0)
+        value[at] -= excess
+    return replace(series, value=value).flagged(value != series.value, ReportFlag.ADJUSTED)

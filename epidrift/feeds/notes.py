@@ -1,0 +1,49 @@
+"""Saying what was done to a series, and which setting would do otherwise."""
+
+import numpy as np
+
+from epidrift.feeds.series import Series
+from epidrift.feeds.settings import SeriesSettings
+from epidrift.feeds.surveillance import SINGLE_LOCATION
+from epidrift.feeds.wording import count, iso, quote
+from epidrift.models.flags import ReportFlag
+
+
+def describe(series: Series, settings: SeriesSettings, names: tuple[str, ...], key: str) -> list[str]:
+    """`names` are the locations."""
+    skipped, first = series.has(ReportFlag.SKIPPED), series.position == 0
+    carried, partial = series.has(ReportFlag.CARRIED), series.has(ReportFlag.PARTIAL)
+    negative, backlog = series.has(ReportFlag.NEGATIVE), series.has(ReportFlag.BACKLOG)
+    fate = {"skip": "kept in totals but not shown to the filter", "keep": "shown to the filter as published"}
+    fate |= {"spread": "spread over earlier reports", "refuse": ""}
+    findings = (
+        (negative, "negative count", f"{fate[settings.negatives]} (see negatives)"),
+        (backlog, "likely backlog", f"{fate[settings.backlogs]} (see backlogs)"),
+        (first & carried & skipped & ~negative, "opening total", "with a past of unknown length, so skipped"),
+        (
+            skipped & (series.value == 0) & ~partial & ~negative,
+            "unchanged total",
+            "amid an outbreak, so skipped (see zeros)",
+        ),
+        (
+            carried & ~skipped,
+            "longer report",
+            "also covering earlier days without news (see gaps, zeros, turns_weekly)",
+        ),
+        (partial, "partial report", "lacking some days of a week, or some of the cells that are summed"),
+        (series.has(ReportFlag.SUPPRESSED), "suppressed count", f'read by suppressed = "{settings.suppressed}"'),
+    )
+
+    def example(where: np.ndarray) -> str:
+        at = int(np.where(where, np.abs(series.value), -1).argmax())
+        name = names[series.location[at]]
+        place = "" if name == SINGLE_LOCATION else f" in {quote(name)}"
+        return f" The largest is {series.value[at]:,.0f}{place} on {iso(series.end[at])}." if series.value[at] else ""
+
+    notes = [
+        f"{key}: {count(where.sum(), noun)}, {what}.{example(where)}" for where, noun, what in findings if where.any()
+    ]
+    uncovered = np.where(first, 0, series.start - series.before(series.end, 0) - 1)
+    if settings.kind == "incidence" and uncovered.any():
+        notes.append(f"{key}: {count(uncovered.sum(), 'day')} with no report, read as missing (see gaps).")
+    return notes

@@ -1,0 +1,103 @@
+"""Whether the numbers can be what the project file says they are."""
+
+from typing import Literal
+
+import numpy as np
+
+from epidrift.errors import InputError
+from epidrift.feeds.numbers import Floats
+from epidrift.feeds.reports import Reports
+from epidrift.feeds.series import Series
+from epidrift.feeds.settings import SeriesSettings
+from epidrift.feeds.wording import iso, quote
+
+Shape = Literal["running total", "never falls", "rises and falls", "unclear"]
+
+
+def published(reports: Reports) -> Series:
+    known = reports.take(np.isfinite(reports.raw))
+    return Series(known.location, known.day, known.day, known.raw, known.raw, known.flags, known.row)
+
+
+def shape_of(series: Series) -> Shape:
+    """A growing epidemic never falls either, for a time. A running total also slows, by uneven steps."""
+    change = np.where(series.position > 0, series.raw - series.before(series.raw, 0.0), 0.0)
+    changes, falls = np.count_nonzero(change), np.count_nonzero(change < 0)
+    if falls >= max(3, changes / 4):
+        return "rises and falls"
+    if changes < 6 or falls > changes / 20:
+        return "unclear"
+    late = (series.position >= 2 / 3 * np.bincount(series.location)[series.location]) & (change > 0)
+    slow = late.any() and np.median(change[late] / series.raw[late].clip(1)) < 0.05
+    uneven = np.count_nonzero(change < series.before(change, 0.0) - 2) > changes / 10
+    return "running total" if changes >= 20 and slow and uneven else "never falls"
+
+
+def spacing_of(series: Series) -> Literal["day", "week", "unclear"]:
+    gaps = (series.end - series.before(series.end, 0))[series.position > 0]
+    if len(gaps) >= 2 and (gaps % 7 == 0).mean() > 0.9 and not (gaps == 1).any() and (gaps == 7).any():
+        return "week"
+    return "day" if len(gaps) and (gaps < 5).mean() > 0.5 else "unclear"
+
+
+def carries_gaps(series: Series) -> bool:
+    """Whether reports that follow a short gap are, as a rule, large enough to hold the days left out."""
+    gap = np.where(series.position > 0, series.end - series.before(series.end, 0), 1)
+    after = np.flatnonzero((gap[:-1] > 1) & (gap[:-1] < 7) & (gap[1:] == 1) & (series.position[1:] > 0))
+    neighbours = (series.raw[after - 1] + series.raw[after + 1]) / 2
+    after, neighbours = after[neighbours >= 5], neighbours[neighbours >= 5]
+    return len(after) >= 3 and bool(np.median(series.raw[after] / neighbours / np.sqrt(gap[after])) > 1)
+
+
+def verify(reports: Reports, settings: SeriesSettings, key: str, file: str) -> list[str]:
+    """Refuse a `kind` or `every` that the numbers contradict, and return notes on those merely in doubt."""
+    series = published(reports)
+    shape, spacing = shape_of(series), spacing_of(series)
+    what = f"the column {quote(' + '.join(settings.column))}" if settings.column else "the series"
+    otherwise = f"If the project file is right, set {key}.verify = false."
+    named_total = any(part in name.lower() for name in settings.column for part in ("cum", "kumul"))
+    notes = []
+
+    if settings.kind == "incidence" and (shape == "running total" or (shape == "never falls" and named_total)):
+        cause = f"{what} almost never falls, so it looks cumulative, but it is declared as incidence."
+        raise InputError(file, cause, f'Set {key}.kind = "cumulative". {otherwise}')
+    if settings.kind != "cumulative" and shape in ("running total", "never falls"):
+        notes.append(f'{key}: {what} almost never falls. If it is a running total, set kind = "cumulative".')
+    if settings.kind == "cumulative" and shape == "rises and falls":
+        at = int((series.raw < series.before(series.raw, -np.inf)).argmax())
+        cause = f"{what} falls here and at many other dates, so it is not cumulative as declared."
+        fix = f'Set {key}.kind = "incidence" for new cases, or "prevalence" for current ones. {otherwise}'
+        raise InputError(reports.place(int(series.row[at])), cause, fix)
+
+    if settings.every == "day" and spacing == "week" and settings.gaps != "carried":
+        if settings.kind == "incidence":
+            cause = f"{what} has a report every 7 days, so it looks weekly, but it is declared as daily."
+            raise InputError(file, cause, f'Set {key}.every = "week". {otherwise}')
+        notes.append(f'{key}: {what} has a weekly report, but is declared as daily. Set every = "week".')
+    if settings.every == "week" and spacing == "day" and settings.kind == "incidence" and not settings.week_ends:
+        cause = f"{what} has reports on most days, but it is declared as weekly."
+        fix = f'Set {key}.every = "day" or, to sum the days into weeks, {key}.week_ends = "sunday" (or another day).'
+        raise InputError(file, cause, fix)
+    if settings.kind == "incidence" and settings.gaps == "missing":
+        gaps = (series.end - series.before(series.end, 0))[series.position > 0]
+        if settings.every == "day" and carries_gaps(series):
+            notes.append(f'{key}: reports after a gap seem to include the days left out. If so, set gaps = "carried".')
+        elif len(gaps) > 2 and np.median(gaps) > 7:
+            notes.append(
+                f"{key}: reports are about {np.median(gaps):.0f} days apart, and each is read as one "
+                f'{settings.every}\'s count. If each covers the time since the last, set gaps = "carried".'
+            )
+    return notes
+
+
+def refuse_above_population(reports: Reports, sizes: Floats, names: tuple[str, ...], key: str) -> None:
+    """`sizes` and `names` are by location."""
+    if (above := reports.raw > sizes[reports.location]).any():
+        at = int(above.argmax())
+        place = reports.location[at]
+        cause = (
+            f"the count of {reports.raw[at]:,.0f} for {quote(names[place])} on {iso(reports.day[at])} "
+            f"is above its population of {sizes[place]:,.0f}."
+        )
+        fix = f"Check [population] and {key}.column. If both are right, set {key}.verify = false."
+        raise InputError(reports.place(int(reports.row[at])), cause, fix)
