@@ -37,9 +37,7 @@ def failures_named(place: str | Path) -> Iterator[None]:
 
 
 def _explain(error: Exception) -> str:
-    text = " ".join(
-        re.sub(r"[│├╰─▶×]|\|->|`->|^\s*[x|] ", " ", str(error).split("context:")[0], flags=re.M).split()
-    )
+    text = " ".join(re.sub(r"[│├╰─▶×]|\|->|`->|^\s*[x|] ", " ", str(error).split("context:")[0], flags=re.M).split())
     if re.search("No space left|quota exceeded|File too large", text, flags=re.I):
         return "the disk is full. Everything committed so far is intact.\nFree some space and run again."
     return f"the store could not be read or written ({text[:300]}).\nCheck that it can be reached, and run again."

@@ -59,9 +59,7 @@ class Block:
 def axis_of(dataset: xr.Dataset, dim: str) -> Field:
     """A dimension's labels; positions, if it has none."""
     labels = encoding.plain(dataset[dim].values)
-    labels = labels.astype(
-        {"i": np.int64, "u": np.int64, "f": np.float64}.get(labels.dtype.kind, labels.dtype)
-    )
+    labels = labels.astype({"i": np.int64, "u": np.int64, "f": np.float64}.get(labels.dtype.kind, labels.dtype))
     if dim == "location" and (labels.dtype != encoding.TEXT and labels.size):
         raise TypeError(f"locations are text, not {labels.dtype}")
     if len(set(labels.tolist())) < len(labels):
@@ -101,9 +99,7 @@ def write_blocks(cube: Cube, blocks: Sequence[Block]) -> None:
     for block in blocks:
         for dim, axis in block.axes.items():
             if dim != "location":
-                cube.include(
-                    dim, _unbroken(cube, axis) if dim == lead == "time" else axis.values, axis.attributes
-                )
+                cube.include(dim, _unbroken(cube, axis) if dim == lead == "time" else axis.values, axis.attributes)
         for name, field in block.fields.items():
             cube.require(name, field.dims, _chunks(block, field), field.values.dtype, field.attributes)
         cube.describe(block.attributes)
@@ -190,10 +186,7 @@ def trim_time(cube: Cube, first: np.datetime64, last: np.datetime64) -> None:
         if start > 0:
             start = int(_filled_rows(cube.arrays[name], 0, start, backwards=False).min(initial=start))
         if stop < len(days):
-            stop = (
-                int(_filled_rows(cube.arrays[name], stop, len(days), backwards=True).max(initial=stop - 1))
-                + 1
-            )
+            stop = int(_filled_rows(cube.arrays[name], stop, len(days), backwards=True).max(initial=stop - 1)) + 1
     cube.set_axis("time", days[start:stop])
 
 

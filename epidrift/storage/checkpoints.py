@@ -54,9 +54,7 @@ def worth_keeping(days: Collection[date], written: Collection[date]) -> set[date
     checkpoint age from one span into the next, so a year of daily runs leaves about ten.
     """
     resume = sorted(written)[-2:][0]
-    spans = {
-        ((resume - day).days + 1).bit_length(): day for day in sorted(days, reverse=True) if day <= resume
-    }
+    spans = {((resume - day).days + 1).bit_length(): day for day in sorted(days, reverse=True) if day <= resume}
     return {max(days), max(written), *spans.values()}
 
 

@@ -98,9 +98,7 @@ def create_array(
         dtype=stored,
         fill_value=_NOT_A_DATE if dtype.kind == "M" else blank(dtype),
         dimension_names=tuple(dims),
-        compressors=ZstdCodec(level=3)
-        if dtype == TEXT
-        else BloscCodec(cname="zstd", clevel=1, shuffle="shuffle"),
+        compressors=ZstdCodec(level=3) if dtype == TEXT else BloscCodec(cname="zstd", clevel=1, shuffle="shuffle"),
         attributes=stored_attributes(attributes, dtype),
     )
 

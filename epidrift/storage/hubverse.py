@@ -15,12 +15,12 @@ _WEEK = timedelta(days=7)
 
 
 def reference_date(origin: date) -> date:
-    """The end of the first forecast week. For weeks ending on Saturday, the Saturday after the last observed."""
+    """The end of the first forecast week: for FluSight, the Saturday after the last observed week."""
     return pd.Timestamp(origin).date() + _WEEK
 
 
 def hubverse_file_name(origin: date, team: str = "epidrift", model: str = "model") -> str:
-    """`<reference_date>-<team>-<model>.csv`. Hubs allow only letters, digits, `_` and `+` in the two names."""
+    """`<reference_date>-<team>-<model>.csv`. Hubs allow only letters, digits, `_` and `+` in a name."""
     team, model = (re.sub(r"[^A-Za-z0-9_+]", "_", name) for name in (team, model))
     return f"{reference_date(origin)}-{team}-{model}.csv"
 
@@ -28,9 +28,10 @@ def hubverse_file_name(origin: date, team: str = "epidrift", model: str = "model
 def hubverse_table(
     weekly: xr.Dataset, signal: str, origin: date, target: str | None = None, max_horizon: int | None = None
 ) -> pd.DataFrame:
-    """One origin's (location, horizon, quantile) forecast of `signal` as a hub's rows, with dates as ISO text.
+    """One origin's (location, horizon, quantile) forecast of `signal` as a hub's rows; dates are ISO text.
 
     The hub counts horizons from 0 where the cubes count from 1; `max_horizon` is in the hub's numbering.
+    `target` defaults to the variable's `hub_target` attribute, or else to "wk inc SIGNAL".
     A location and horizon with any quantile missing is left out, since hubs require them all.
     """
     if signal not in weekly.data_vars:
@@ -48,7 +49,7 @@ def hubverse_table(
     return pd.DataFrame(
         {
             "reference_date": str(reference),
-            "target": target or f"wk inc {signal}",
+            "target": target or weekly[signal].attrs.get("hub_target") or f"wk inc {signal}",
             "horizon": horizons[horizon],
             "target_end_date": ends[horizon],
             "location": forecast["location"].values.astype(object)[location],

@@ -55,7 +55,5 @@ def _on_axes_of(cube: Cube, block: Block, name: str, locations: np.ndarray, like
     if field := block.fields.get(name):
         targets = [cube.positions(dim, block.axes[dim].values) for dim in field.dims[2:]]
         sources = np.ix_([0], locations, *(np.flatnonzero(at >= 0) for at in targets))
-        values[np.ix_([0], np.arange(len(locations)), *(at[at >= 0] for at in targets))] = field.values[
-            sources
-        ]
+        values[np.ix_([0], np.arange(len(locations)), *(at[at >= 0] for at in targets))] = field.values[sources]
     return values

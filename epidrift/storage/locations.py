@@ -28,8 +28,7 @@ class Locations:
     def __init__(self, root: zarr.Group) -> None:
         columns = _TABLE.read(root)
         self._known: dict[str, tuple[str, float]] = {
-            location: (label, population)
-            for location, label, population in zip(*columns.values(), strict=True)
+            location: (label, population) for location, label, population in zip(*columns.values(), strict=True)
         }
         self.changed = False
 

@@ -51,9 +51,7 @@ def refresh(repository: icechunk.Repository, output: Path) -> bool:
         if shown is not None and shown in readable:
             behind = _snapshot_in(spare)
             if behind is not None and behind in readable:
-                (
-                    spare / _METADATA
-                ).unlink()  # Until it is written again, the spare is known to be unfinished.
+                (spare / _METADATA).unlink()  # Until it is written again, the spare is known to be unfinished.
                 _catch_up(spare, live, _changes(repository, behind, newest))
             else:
                 _remove(spare)
@@ -91,9 +89,7 @@ def _snapshot_in(copy: Path) -> str | None:
     try:
         root = json.loads((copy / _METADATA).read_bytes())
         nodes = root["consolidated_metadata"]["metadata"]
-        return (
-            root["attributes"]["snapshot"] if all((copy / n / _METADATA).is_file() for n in nodes) else None
-        )
+        return root["attributes"]["snapshot"] if all((copy / n / _METADATA).is_file() for n in nodes) else None
     except (OSError, ValueError, KeyError, TypeError):
         return None
 

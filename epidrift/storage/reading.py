@@ -57,9 +57,7 @@ class Reader(ABC):
         with self._reading() as root:
             if known_on is None and run is None:
                 return observations.read_current(root)
-            return observations.read_vintage(
-                root, None if known_on is None else pd.Timestamp(known_on).date(), run
-            )
+            return observations.read_vintage(root, None if known_on is None else pd.Timestamp(known_on).date(), run)
 
     def coverage(self) -> pd.DataFrame:
         """By location: the `first` and `last` days that its reports cover, and the number of `reports`."""
@@ -109,8 +107,6 @@ def _lazy(root: zarr.Group, path: str) -> xr.Dataset:
         root.store, group=path, consolidated=False, zarr_format=3, chunks=None, decode_timedelta=False
     )
     # NumPy's own string type cannot yet be written to netCDF or mixed with object arrays.
-    text = {
-        name: each.variable.astype(object) for name, each in dataset.coords.items() if each.dtype.kind == "T"
-    }
+    text = {name: each.variable.astype(object) for name, each in dataset.coords.items() if each.dtype.kind == "T"}
     dataset = dataset.assign_coords(text)
     return dataset[sorted(dataset.data_vars, key=str)] if dataset.data_vars else dataset

@@ -31,6 +31,16 @@ def open_output(output: str | os.PathLike[str]) -> xr.DataTree:
     return Store(output).open()
 
 
+class _Snapshot(Reader):
+    def __init__(self, root: zarr.Group, place: str) -> None:
+        self._root, self._place = root, place
+
+    @contextmanager
+    def _reading(self) -> Iterator[zarr.Group]:
+        with failures_named(self._place):
+            yield self._root
+
+
 class Store(Reader):
     """The results in an output folder. Making one writes nothing, and reading needs no lock.
 
@@ -48,18 +58,19 @@ class Store(Reader):
         with self._reading() as root:
             return "format_version" in root.attrs
 
-    def require(self) -> None:
-        """Refuse a folder that holds no results."""
-        if not self.exists():
-            raise InputError(
-                self.settings.url or str(self.output),
-                "there are no results here.",
-                "Run `epidrift run PROJECT` first, or name the folder that it wrote to.",
-            )
+    def snapshot(self) -> Reader:
+        """The newest commit, for several reads that must agree. A folder with no results is refused."""
+        with self._reading() as root:
+            if "format_version" not in root.attrs:
+                raise InputError(
+                    self.settings.url or str(self.output),
+                    "there are no results here.",
+                    "Run `epidrift run PROJECT` first, or name the folder that it wrote to.",
+                )
+            return _Snapshot(root, self.place)
 
     def open(self) -> xr.DataTree:
-        self.require()
-        return super().open()
+        return self.snapshot().open()
 
     @contextmanager
     def transaction(self, provenance: Provenance) -> Iterator[Transaction]:
@@ -114,9 +125,7 @@ class Store(Reader):
             return False
         with locked(self.output, self.settings.lock_timeout), failures_named(self.place):
             repository = self._existing()
-            snapshots = list(repository.ancestry(branch=BRANCH))[
-                :-1
-            ]  # The last is Icechunk's empty first one.
+            snapshots = list(repository.ancestry(branch=BRANCH))[:-1]  # The last is Icechunk's empty first one.
             if len(snapshots) < self.settings.keep_snapshots + 2 and not force:
                 return False
             # Whatever a writer on another machine has uploaded, and can still commit, is newer than this.
@@ -206,9 +215,7 @@ class Store(Reader):
         except (FileNotFoundError, NotADirectoryError):
             return StorageSettings()
         except (pydantic.ValidationError, OSError):
-            raise InputError(
-                str(path), "this file cannot be read.", "Delete it; the next run writes it."
-            ) from None
+            raise InputError(str(path), "this file cannot be read.", "Delete it; the next run writes it.") from None
 
     def _record_settings(self) -> None:
         """Leave word in the folder of where its store is, so that the folder alone is enough to open it."""

@@ -56,9 +56,7 @@ class Table:
             array = group.get(name)
             if not isinstance(array, zarr.Array):
                 attributes = {"long_name": column.long_name, "units": column.units}
-                array = encoding.create_array(
-                    group, name, [self.dim], shape, [self.chunk], values.dtype, attributes
-                )
+                array = encoding.create_array(group, name, [self.dim], shape, [self.chunk], values.dtype, attributes)
             elif array.shape != shape:
                 array.resize(shape)
             if len(values):

@@ -41,9 +41,7 @@ class Transaction(Reader):
     `provenance` may be replaced until the commit, for what is learned on the way. `run` is this run's number.
     """
 
-    def __init__(
-        self, root: zarr.Group, committed: zarr.Group | None, provenance: Provenance, place: str
-    ) -> None:
+    def __init__(self, root: zarr.Group, committed: zarr.Group | None, provenance: Provenance, place: str) -> None:
         self.provenance = provenance
         self.run = runs.count_runs(root) + 1
         self._root, self._committed, self._place = root, committed, place
@@ -65,9 +63,7 @@ class Transaction(Reader):
         """Add or update locations (the index), with their `label` and `population`."""
         self._locations.update(locations)
 
-    def write_series(
-        self, group: str, dataset: xr.Dataset, since: Mapping[str, date | None] | None = None
-    ) -> None:
+    def write_series(self, group: str, dataset: xr.Dataset, since: Mapping[str, date | None] | None = None) -> None:
         """Write (time, location, ...) variables for some locations.
 
         A location's values before `since[location]` stay. Those from it on are replaced, by blanks where

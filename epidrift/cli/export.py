@@ -1,0 +1,62 @@
+"""`epidrift export`: the results as Zarr, netCDF, CSV, Parquet or hubverse files."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from epidrift.cli.options import Mirror, Output, Overrides, parse_date
+from epidrift.cli.results import Results, find_store
+
+_SELECT, _HUB = "Selection", "Hubverse"
+
+
+def _names(flag: str, metavar: str, help: str) -> typer.models.OptionInfo:
+    return typer.Option(flag, metavar=metavar, help=f"{help} Repeatable.", rich_help_panel=_SELECT)
+
+
+def _day(flag: str, help: str) -> typer.models.OptionInfo:
+    return typer.Option(flag, metavar="DATE", parser=parse_date, help=help, rich_help_panel=_SELECT)
+
+
+def export(
+    results: Results = None,
+    format: Annotated[
+        Literal["zarr", "netcdf", "csv", "parquet", "hubverse"], typer.Option(help="The kind of files to write.")
+    ] = "csv",
+    into: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where to write. By default, export/ in the output folder.")
+    ] = None,
+    groups: Annotated[list[str] | None, _names("--group", "PATH", "A group, such as forecast/weekly.")] = None,
+    variables: Annotated[list[str] | None, _names("--variable", "NAME", "A variable, such as rt.")] = None,
+    locations: Annotated[list[str] | None, _names("--location", "CODE", "A location, by code or label.")] = None,
+    first: Annotated[date | None, _day("--from", "The first date, or origin.")] = None,
+    last: Annotated[date | None, _day("--to", "The last date, or origin.")] = None,
+    origin: Annotated[
+        str | None, typer.Option(metavar="DATE", help='One origin, or "latest".', rich_help_panel=_SELECT)
+    ] = None,
+    known_on: Annotated[date | None, _day("--known-on", "Only the observations, as known on this date.")] = None,
+    team: Annotated[str, typer.Option(help="The team in file names.", rich_help_panel=_HUB)] = "epidrift",
+    model: Annotated[
+        str | None, typer.Option(help="The model in file names. By default, the project's name.", rich_help_panel=_HUB)
+    ] = None,
+    target: Annotated[
+        str | None, typer.Option(help='The hub\'s target, such as "wk inc flu hosp".', rich_help_panel=_HUB)
+    ] = None,
+    max_horizon: Annotated[
+        int | None, typer.Option(min=0, help="The last horizon; hubs count from 0.", rich_help_panel=_HUB)
+    ] = None,
+    output: Output = None,
+    overrides: Overrides = None,
+    mirror: Mirror = None,
+) -> None:
+    """Write the results, or part of them, as files for other tools."""
+    issued: date | Literal["latest"] | None = "latest" if origin == "latest" else parse_date(origin) if origin else None
+    from epidrift.storage import exports
+
+    selection = exports.Selection(groups or (), variables or (), locations or (), first, last, issued)
+    store = find_store(results, output, overrides)
+    hub = exports.Hub(team, model, target, max_horizon)
+    for path in exports.export(store, format, into or store.output / "export", selection, known_on=known_on, hub=hub):
+        print(path)

@@ -1,0 +1,106 @@
+"""`epidrift status`: where each location stands, and how the last runs went."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich import box
+from rich.console import Console, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from epidrift.cli.options import Mirror, Output, Overrides
+from epidrift.cli.results import Results, find_store
+
+if TYPE_CHECKING:
+    from epidrift.storage.reading import Reader
+
+_MOST_LOCATIONS = 60
+_MOST_WARNINGS = 10
+# The lowest probability that Rt is above 1 for each word. Colours only repeat what the words say.
+_TRENDS = (
+    (0.9, "growing", "bold red"),
+    (0.75, "likely growing", "red"),
+    (0.25, "unclear", ""),
+    (0.1, "likely falling", "blue"),
+    (0.0, "falling", "bold blue"),
+)
+
+
+def status(
+    results: Results = None,
+    everything: Annotated[bool, typer.Option("--all", help="Show every location, run and warning.")] = False,
+    output: Output = None,
+    overrides: Overrides = None,
+    mirror: Mirror = None,
+) -> None:
+    """Show each location's Rt, trend and forecast, with the last runs, refits and warnings."""
+    commit = find_store(results, output, overrides).snapshot()
+    console = Console()
+    console.print(summary_table(commit, None if everything else _MOST_LOCATIONS))
+    for part in (_runs(commit, None if everything else 5), *_refits(commit), *_warnings(commit, everything)):
+        console.print(part)
+
+
+def summary_table(results: "Reader", most: int | None = _MOST_LOCATIONS) -> Table:
+    """Location, Rt, trend and next week. Of more than `most` locations, those likeliest to be growing are shown."""
+    from epidrift.storage.overview import overview
+
+    now = overview(results)
+    rows, newest = now.table, now.table["day"].max()
+    table = _table(f"On {newest:%Y-%m-%d}: medians, with 90% intervals" if rows["day"].count() else "No analysis yet")
+    if most is not None and len(rows) > most:
+        table.caption = f"The {most} of {len(rows):,} locations likeliest to be growing. `status --all` shows all."
+        rows = rows.sort_values(["growth_probability", "rt"], ascending=False).head(most)
+    table.add_column("Location", overflow="fold")
+    table.add_column("Rt", justify="right", no_wrap=True)
+    table.add_column("Trend", no_wrap=True)
+    table.add_column(_literal(f"Next week's {now.signal}" if now.signal else "Next week"), justify="right")
+    for row in rows.itertuples():
+        table.add_row(
+            _literal(row.label + (f" (to {row.day:%Y-%m-%d})" if row.day < newest else "")),
+            _interval(row.rt, row.rt_low, row.rt_high, ".2f"),
+            next((Text(word, style) for least, word, style in _TRENDS if row.growth_probability >= least), "-"),
+            _interval(row.next_week, row.next_week_low, row.next_week_high, ",.0f"),
+        )
+    return table
+
+
+def _runs(results: "Reader", last: int | None) -> Table:
+    table = _table("Last runs", "Run", "Kind", "Committed (UTC)", "Notes")
+    for run in results.history(last):
+        table.add_row(str(run.run), run.kind, f"{run.committed_at:%Y-%m-%d %H:%M}", _literal(" ".join(run.notes)))
+    return table
+
+
+def _refits(results: "Reader") -> Iterator[Table]:
+    table = _table("Refits", "Name", "Fit", "Outcome")
+    for path in results.groups():
+        parts = path.split("/")
+        if parts[0] == "refit" and parts[2:] == ["posterior"] and (fit := results.read_record(path)) is not None:
+            table.add_row(_literal(parts[1]), str(fit["fit"].item()), _literal(str(fit.attrs.get("outcome", ""))))
+    if table.row_count:
+        yield table
+
+
+def _warnings(results: "Reader", everything: bool) -> Iterator[RenderableType]:
+    warnings = results.read_note("warnings", [])
+    shown = warnings if everything else warnings[:_MOST_WARNINGS]
+    for warning in shown:
+        yield Text.assemble(("Warning: ", "yellow"), _literal(str(warning)))
+    if len(shown) < len(warnings):
+        yield f"And {len(warnings) - len(shown)} more warnings: `status --all` shows them."
+
+
+def _table(title: str, *columns: str) -> Table:
+    return Table(*columns, title=title, box=box.SIMPLE_HEAD, title_justify="left", caption_justify="left")
+
+
+def _interval(median: float, low: float, high: float, style: str) -> str:
+    return "-" if math.isnan(median) else f"{median:{style}} ({low:{style}}-{high:{style}})"
+
+
+def _literal(text: str) -> Text:
+    """A feed's text, which must act neither as Rich markup nor as the terminal's escape codes."""
+    return Text("".join(character if character.isprintable() else " " for character in text))

@@ -1,0 +1,73 @@
+"""Where each location stands now, read from the last chunks of the cubes."""
+
+import json
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from epidrift.storage.reading import Reader
+
+__all__ = ["Overview", "overview"]
+
+_LEVELS = {"_low": 0.05, "": 0.5, "_high": 0.95}
+
+
+@dataclass(frozen=True)
+class Overview:
+    """`table` is indexed by location, with NaN for what is not stored.
+
+    Its columns are `label`; `day`, the last one analysed; `rt`, `rt_low` and `rt_high` (median and 90% interval) and
+    `growth_probability` on that day; and `next_week`, `next_week_low` and `next_week_high`, the forecast of `signal`
+    from `origin`.
+    """
+
+    table: pd.DataFrame
+    signal: str | None
+    origin: date | None
+
+
+def overview(results: Reader) -> Overview:
+    table = results.locations()[["label"]]
+    analysis, diagnostics, weekly = map(results.read, ("analysis", "diagnostics", "forecast/weekly"))
+    table["day"] = pd.NaT
+    if analysis is not None and "rt" in analysis:
+        days, rt = _last_values(analysis["rt"].sel(quantile=list(_LEVELS.values())))
+        table["day"] = days
+        table[[f"rt{suffix}" for suffix in _LEVELS]] = rt
+    if diagnostics is not None and "growth_probability" in diagnostics:
+        table["growth_probability"] = _last_values(diagnostics["growth_probability"])[1][:, 0]
+    signal = origin = None
+    if weekly is not None and weekly.data_vars:
+        newest = weekly.isel(origin=-1).sel(horizon=1, quantile=list(_LEVELS.values()))
+        origin = pd.Timestamp(newest["origin"].values).date()
+        candidates = [*_signals_of_project(results), *map(str, newest.data_vars)]
+        signal = next((name for name in candidates if name != "rt" and name in newest and newest[name].count()), None)
+        if signal:
+            table[[f"next_week{suffix}" for suffix in _LEVELS]] = newest[signal].values
+    bands = [name + suffix for name in ("rt", "next_week") for suffix in _LEVELS]
+    return Overview(table.reindex(columns=["label", "day", "growth_probability", *bands]), signal, origin)
+
+
+def _signals_of_project(results: Reader) -> list[str]:
+    """In the project file's order, whose first is the main one."""
+    return [name for run in results.history(last=1) for name in json.loads(run.project or "{}").get("signals", ())]
+
+
+def _last_values(series: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
+    """Each location's last day with a value, and that value. Earlier days are read only for those that lag."""
+    locations = series.sizes["location"]
+    days = np.full(locations, np.datetime64("NaT", "s"))
+    last = np.full((locations, series.sizes.get("quantile", 1)), np.nan)
+    stop, step = series.sizes["time"], 1
+    while stop > 0 and (lagging := np.flatnonzero(np.isnat(days))).size:
+        window = series.isel(time=slice(max(stop - step, 0), stop), location=lagging)
+        values = window.values.reshape(*window.shape[:2], -1)
+        filled = ~np.isnan(values).all(axis=2)
+        found = np.flatnonzero(filled.any(axis=0))
+        rows = len(filled) - 1 - filled[::-1, found].argmax(axis=0)
+        days[lagging[found]], last[lagging[found]] = window["time"].values[rows], values[rows, found]
+        stop, step = stop - step, 64
+    return days, last
