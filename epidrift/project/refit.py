@@ -1,7 +1,71 @@
-"""`[refit.NAME]`."""
+"""`[refit.NAME]`: a method, a window and the free parameters."""
 
-from epidrift.project.section import Section
+import datetime as dt
+from dataclasses import fields
+from typing import Annotated, Any, Literal, get_type_hints
+
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
+
+from epidrift.assimilation.filters import FILTERS
+from epidrift.assimilation.fitting.methods import METHODS, Method, method_class
+from epidrift.errors import InputError, choose_from
+from epidrift.project.parameters import Number
+from epidrift.project.section import Names, Section
+
+# Keys of another section, which are checked when they are laid over it.
+Overlay = dict[str, Any]
 
 
 class RefitSettings(Section):
-    pass
+    """Other keys are the fields of the method."""
+
+    model_config = ConfigDict(extra="allow", frozen=True)
+
+    method: str = "ensemble"
+    likelihood: str | None = None
+    first: dt.date | None = Field(None, alias="from")
+    last: dt.date | None = Field(None, alias="to")
+    days: Annotated[int, Field(ge=1, le=100_000)] | None = None
+    locations: Names | None = None
+    observe: Names | None = None
+    levels: bool = False
+
+    free: Names | None = None
+    priors: dict[str, str] = Field(default_factory=dict)
+    links: dict[str, str | Number] = Field(default_factory=dict)
+    start: dict[str, Number] = Field(default_factory=dict)
+
+    prior_from: str | None = None
+    prior_spread: Literal["posterior", "declared"] = "posterior"
+    state_from: str | None = None
+    state_sd: Annotated[Number, Field(gt=0)] | dict[str, Annotated[Number, Field(gt=0)]] = Field(default_factory=dict)
+    promote: bool = False
+
+    model: Overlay = Field(default_factory=dict)
+    parameters: Overlay = Field(default_factory=dict)
+    signals: dict[str, Overlay] = Field(default_factory=dict)
+    filter: Overlay = Field(default_factory=dict)
+
+    def build(self) -> Method:
+        """Errors name a key of this section."""
+        if self.method not in METHODS:
+            raise InputError("method", f'"{self.method}" is not a method.', choose_from(self.method, METHODS))
+        kind = method_class(self.method)
+        own = [field.name for field in fields(kind)]  # type: ignore[arg-type]
+        hints, settings = get_type_hints(kind, include_extras=True), {}
+        for key, value in (self.model_extra or {}).items():
+            if key not in own:
+                shared = (field.alias or name for name, field in type(self).model_fields.items())
+                raise InputError(key, f'unknown key for the method "{self.method}".', choose_from(key, [*own, *shared]))
+            try:
+                settings[key] = TypeAdapter(hints[key]).validate_python(value)
+            except ValidationError as error:
+                raise InputError(key, f"{value!r:.80} will not do.", error.errors()[0]["msg"] + ".") from None
+        return kind(**settings)
+
+    def likelihood_name(self) -> str:
+        """One of "ode", "euler", "filter" (the project's own) and the filters' names."""
+        name = self.likelihood or self.build().likelihoods[0]
+        if name not in (known := ("ode", "euler", "filter", *FILTERS)):
+            raise InputError("likelihood", f'"{name}" is not a likelihood.', choose_from(name, known))
+        return name

@@ -1,0 +1,1 @@
+"""Markov chain Monte Carlo. A sampler sees only a density."""
