@@ -1,0 +1,28 @@
+"""The daily flow: from the feeds to a committed analysis and forecast."""
+
+from datetime import date
+from pathlib import Path
+
+from prefect import flow
+
+from epidrift.tasks import daily as steps
+from epidrift.tasks.cluster import Cluster
+from epidrift.tasks.ingest import read_feeds
+from epidrift.tasks.options import RunOptions
+from epidrift.tasks.summary import RunSummary
+
+
+@flow(name="daily", persist_result=False)
+def daily_flow(path: Path, as_of: date | None = None, options: RunOptions = RunOptions()) -> RunSummary:
+    project = options.load(path)
+    surveillance = read_feeds(project).as_of(as_of)
+    with (
+        Cluster(options.workers, options.scheduler) as cluster,
+        steps.transaction(project, surveillance, cluster) as run,
+    ):
+        steps.store_observations(run)
+        if steps.find_checkpoints(run):
+            steps.assimilate(run)
+            steps.forecast(run)
+    steps.publish(project, run.changed)
+    return run.summary()
