@@ -40,6 +40,8 @@ def _explain(error: Exception) -> str:
     text = " ".join(re.sub(r"[│├╰─▶×]|\|->|`->|^\s*[x|] ", " ", str(error).split("context:")[0], flags=re.M).split())
     if re.search("No space left|quota exceeded|File too large", text, flags=re.I):
         return "the disk is full. Everything committed so far is intact.\nFree some space and run again."
+    if "NoSuchBucket" in str(error):
+        return "there is no such bucket.\nCreate it, or correct storage.url."
     return f"the store could not be read or written ({text[:300]}).\nCheck that it can be reached, and run again."
 
 

@@ -2,11 +2,12 @@
 
 import heapq
 import io
+import itertools
 import zipfile
 import zlib
 from collections.abc import Collection, Mapping
 from dataclasses import astuple, dataclass
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import zarr
@@ -50,12 +51,16 @@ def worth_keeping(days: Collection[date], written: Collection[date]) -> set[date
     """Thin one location's checkpoints, given those that the latest run wrote.
 
     The newest is kept, and so is the second newest of those written, from which the next run resumes.
-    Before that one, the oldest is kept in each of the spans of 2, 4, 8 ... days. Keeping the oldest lets a
-    checkpoint age from one span into the next, so a year of daily runs leaves about ten.
+    An older one goes only if its two neighbours then differ in age by at most a factor of 3, so a revision
+    redoes at most about three times the days that it must. A year of daily runs leaves about ten.
     """
     resume = sorted(written)[-2:][0]
-    spans = {((resume - day).days + 1).bit_length(): day for day in sorted(days, reverse=True) if day <= resume}
-    return {max(days), max(written), *spans.values()}
+    ages = sorted((resume - day).days for day in days if day <= resume)
+    kept = ages[:1]
+    for age, older in itertools.zip_longest(ages[1:], ages[2:]):
+        if older is None or older > 3 * (kept[-1] + 1):
+            kept.append(age)
+    return {max(days), max(written), *(resume - timedelta(days=age) for age in kept)}
 
 
 class Checkpoints:

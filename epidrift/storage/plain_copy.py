@@ -13,7 +13,7 @@ import shutil
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import icechunk
@@ -127,7 +127,7 @@ async def _children(store: icechunk.IcechunkStore) -> frozenset[str]:
 
 async def _fetch(store: icechunk.IcechunkStore, copy: Path, changes: _Changes) -> None:
     """Copy keys as they are stored, without decoding them, a few at a time."""
-    keys = set(changes.keys)
+    keys = {key for key in changes.keys if changes.folders.isdisjoint(map(str, PurePosixPath(key).parents))}
     for folder in changes.folders:
         if await store.exists(f"{folder}/{_METADATA}"):
             keys |= {key async for key in store.list_prefix(folder)}

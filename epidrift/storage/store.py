@@ -168,10 +168,11 @@ class Store(Reader):
 
     def _root(self, repository: icechunk.Repository) -> zarr.Group | None:
         """The root of the newest commit; None before the first."""
-        try:
-            root = zarr.open_group(repository.readonly_session(BRANCH).store, mode="r", zarr_format=3)
-        except zarr.errors.GroupNotFoundError:
+        # Asked for metadata, Icechunk answers "absent" when it fails. This call fails aloud, and fills its cache.
+        newest = repository.lookup_snapshot(repository.lookup_branch(BRANCH))
+        if newest.parent_id is None:
             return None
+        root = zarr.open_group(repository.readonly_session(snapshot_id=newest.id).store, mode="r", zarr_format=3)
         version = root.attrs.get("format_version")
         if not isinstance(version, int):
             raise InputError(self.place, "this store was not written by epidrift.", "Choose another place.")

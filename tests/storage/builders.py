@@ -45,9 +45,7 @@ def reports(locations, first, last, signals=("cases",)):
         [locations, signals, pd.date_range(day(first), day(last))], names=["location", "signal", "end"]
     ).to_frame(index=False)
     offsets = {name: sum(name.encode()) for name in [*locations, *signals]}
-    value = (keys["location"].map(offsets) + keys["signal"].map(offsets) + keys["end"].dt.day_of_year).astype(
-        float
-    )
+    value = (keys["location"].map(offsets) + keys["signal"].map(offsets) + keys["end"].dt.day_of_year).astype(float)
     return keys.assign(start=keys["end"], value=value, raw=value, flags=np.uint16(0))
 
 
@@ -61,13 +59,29 @@ def run_day(store, locations, last, first=None, variables=("rt", "S"), signals=(
     first = max(last - 14, 0) if first is None else first
     since = dict.fromkeys(locations, day(first))
     with store.transaction(DAILY) as tx:
-        tx.write_locations(
-            pd.DataFrame({"label": [f"Region {n}" for n in locations], "population": 1e6}, locations)
-        )
+        tx.write_locations(pd.DataFrame({"label": [f"Region {n}" for n in locations], "population": 1e6}, locations))
         tx.write_observations(reports(locations, 0, last, signals), known_on=day(last))
         tx.write_series("analysis", series(locations, first, last, variables, seed=last), since)
         tx.write_issue("forecast/weekly", day(last), forecast(locations, 4, signals, seed=last))
-        tx.write_checkpoints(
-            checkpoint(name, n, members) for name in locations for n in {max(last - 14, 0), last}
-        )
+        tx.write_checkpoints(checkpoint(name, n, members) for name in locations for n in {max(last - 14, 0), last})
         tx.write_note("origin", str(day(last)))
+
+
+def loaded(tree):
+    """A tree's cubes in memory, by path, with text as objects whichever reader opened them."""
+    cubes = {node.path: node.to_dataset().load() for node in tree.subtree if node.data_vars}
+    for each in cubes.values():
+        each.update({name: text.astype(object) for name, text in each.variables.items() if text.dtype.kind in "TU"})
+    return cubes
+
+
+def same(one, other):
+    return one.keys() == other.keys() and all(one[path].identical(other[path]) for path in one)
+
+
+def plain_copy(output):
+    return loaded(xr.open_datatree(output / "results.zarr", engine="zarr"))
+
+
+def size_on_disk(folder):
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
