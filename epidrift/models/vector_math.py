@@ -13,6 +13,7 @@ OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy",
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _ODD_RECIPROCALS = tuple(1 / k for k in range(19, 0, -2))
 _SINE_SERIES = tuple((-1) ** (k // 2) / math.factorial(k) for k in range(17, 0, -2))
+_EXPONENTIAL_SERIES = tuple(1 / math.factorial(k) for k in range(13, 0, -1))
 
 
 @intrinsic
@@ -45,6 +46,27 @@ def log(x: float) -> float:
 
 
 @njit(forceinline=True, **OPTIONS)
+def log1p(x: float) -> float:
+    """log(1 + x) for x > -1. The second term puts back what rounding 1 + x has lost."""
+    rounded = 1.0 + x
+    return log(rounded) + (x - (rounded - 1.0)) / rounded
+
+
+@njit(forceinline=True, **OPTIONS)
+def exp_and_expm1(x: float) -> tuple[float, float]:
+    """exp(x) and exp(x) - 1, each to full precision, for x up to 700. Anything below -700 counts as -700."""
+    x = -700.0 if x < -700.0 else x
+    shifted = x * 1.4426950408889634 + 1.5 * 2.0**52  # leaves x / log 2, rounded, in the low bits
+    doublings = shifted - 1.5 * 2.0**52
+    rest = (x - doublings * 0.6931471803691238) - doublings * 1.9082149292705877e-10
+    series = 0.0
+    for coefficient in _EXPONENTIAL_SERIES:
+        series = (series + coefficient) * rest
+    scale = _float_of((_bits_of(shifted) + 1023) << 52)  # type: ignore[call-arg]
+    return scale * series + scale, scale * series + (scale - 1.0)
+
+
+@njit(forceinline=True, **OPTIONS)
 def random_bits(key: np.uint64, draw: int, member: int) -> np.uint64:
     """64 bits that depend on their arguments alone: SplitMix64 (Steele, Lea and Flood 2014), read by counter."""
     z = np.uint64(key) + _GOLDEN * ((np.uint64(draw) << np.uint64(32)) + np.uint64(member))
@@ -61,12 +83,18 @@ def uniform(key: np.uint64, draw: int, member: int) -> float:
 
 
 @njit(forceinline=True, **OPTIONS)
-def normal(key: np.uint64, draw: int, member: int) -> float:
-    """Standard normal by Box-Muller, with 32 bits each for radius and angle: the tails end at 6.8 sd."""
+def scaled_normal(key: np.uint64, draw: int, member: int, variance: float) -> float:
+    """`normal` times the root of `variance`, for the price of one square root."""
     bits = random_bits(key, draw, member)
     level = (np.int32(bits >> np.uint64(32)) + (2.0**31 + 0.5)) * 2.0**-32
     angle = (np.int32(bits) + 0.5) * (math.pi * 2.0**-32)
     square, series = angle * angle, 0.0
     for coefficient in _SINE_SERIES:
         series = series * square + coefficient
-    return math.sqrt(-2.0 * log(level)) * angle * series
+    return math.sqrt(-2.0 * variance * log(level)) * angle * series
+
+
+@njit(forceinline=True, **OPTIONS)
+def normal(key: np.uint64, draw: int, member: int) -> float:
+    """Standard normal by Box-Muller, with 32 bits each for radius and angle: the tails end at 6.8 sd."""
+    return scaled_normal(key, draw, member, 1.0)

@@ -11,7 +11,7 @@ import numpy as np
 from epidrift.models import vector_math
 from epidrift.models.algebra import Algebra
 from epidrift.models.arrays import Array
-from epidrift.models.kernels import diffusion, ode
+from epidrift.models.kernels import binomial, counting, diffusion, exact, milstein, ode
 from epidrift.models.kernels.loading import load
 
 
@@ -44,6 +44,9 @@ class Simulator:
 SIMULATORS: dict[str, Simulator] = {
     "ode": Simulator(ode.source, step=1.0),
     "diffusion": Simulator(diffusion.source, step=0.25),
+    "milstein": Simulator(milstein.source, step=0.25),
+    "binomial": Simulator(binomial.source, step=0.25, whole_people=True, uses=(counting,)),
+    "exact": Simulator(exact.source, step=1.0, whole_people=True),
 }
 
 

@@ -1,7 +1,7 @@
 """The deterministic simulator: classical Runge-Kutta on the flows, so that people are conserved exactly."""
 
 from epidrift.models.algebra import Algebra
-from epidrift.models.kernels.source import fixed_steps, net_change, rates
+from epidrift.models.kernels.source import ends, fixed_steps, net_change, rates
 
 
 def runge_kutta_step(algebra: Algebra) -> list[str]:
@@ -11,10 +11,15 @@ def runge_kutta_step(algebra: Algebra) -> list[str]:
     for before, stage, share in (("ka", "kb", 0.5), ("kb", "kc", 0.5), ("kc", "kd", 1.0)):
         lines += [f"y{row} = x{row} + {share} * h * ({net_change(algebra, row, before)})" for row in rows]
         lines += rates(algebra, stage, at="y")
-    lines += [
-        f"f{j} = h * {1 / 6} * (ka{j} + 2.0 * (kb{j} + kc{j}) + kd{j})" for j in range(len(algebra.rates))
-    ]
-    return lines + [f"x{row} = x{row} {net_change(algebra, row, 'f')}" for row in rows]
+    lines += [f"f{j} = h * {1 / 6} * (ka{j} + 2.0 * (kb{j} + kc{j}) + kd{j})" for j in range(len(algebra.rates))]
+    lines += [f"x{row} = x{row} {net_change(algebra, row, 'f')}" for row in rows]
+    # A rate that does not fall to zero with its source (departures, doses) takes only those who are there.
+    for j, rate in enumerate(algebra.rates):
+        source, target = ends(algebra, j)
+        if source and rate.xreplace({algebra.x[int(source[1:])]: 0}) != 0:
+            lines += [f"lacking = min(max(-{source}, 0.0), max(f{j}, 0.0))", f"f{j} -= lacking", f"{source} += lacking"]
+            lines += [f"{target} -= lacking"] if target else []
+    return lines
 
 
 def source(algebra: Algebra) -> str:

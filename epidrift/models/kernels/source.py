@@ -1,4 +1,4 @@
-"""Writes SymPy formulas as source, and the frame that the fixed-step simulators share."""
+"""Writes SymPy formulas as source, and the frame that the simulators share."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -17,7 +17,7 @@ import math
 import numpy as np
 from numba import njit
 
-from epidrift.models.vector_math import OPTIONS, normal, uniform
+from epidrift.models.vector_math import OPTIONS, exp_and_expm1, log, normal, scaled_normal, uniform
 """
 SIGNATURE = "def advance(x, p, span, flows, key, first, step, precision):"
 
@@ -37,6 +37,9 @@ class _Printer(PythonCodePrinter):
 
     def _print_Heaviside(self, step: sympy.Heaviside) -> str:
         return f"(1.0 if {self._print(step.args[0])} > 0.0 else 0.0)"
+
+    def _print_sign(self, sign: sympy.sign) -> str:
+        return f"np.sign({self._print(sign.args[0])})"
 
     def _print_DiracDelta(self, spike: sympy.DiracDelta) -> str:
         return "0.0"
@@ -62,30 +65,51 @@ def net_change(algebra: Algebra, row: int, flow: str) -> str:
     return " ".join(f"{'+' if sign > 0 else '-'} {flow}{column}" for column, sign in signs if sign) or "+ 0.0"
 
 
-def fixed_steps(algebra: Algebra, body: Sequence[str], pace: float, imports: str = "") -> str:
-    """A module whose `advance` repeats `body` for each member, in equal sub-steps that add up to its span.
+def ends(algebra: Algebra, column: int) -> tuple[str | None, str | None]:
+    """The variables that hold a transition's source and target; None is outside the population."""
+    model, transition = algebra.model, algebra.model.transitions[column]
+    source, target = (name and f"x{model.compartments.index(name)}" for name in (transition.source, transition.target))
+    return source, target
 
-    `body` sees x0, x1 ..., p0, p1 ..., N, the sub-step's length h and number s, `member`, `key` and `precision`.
-    It moves the x, and sets f0, f1 ... to the sub-step's flows. A member takes sub-steps no longer than `step`,
-    nor than `pace` over its fastest rate; once it has finished, h is 0, and `body` must then move no one.
 
-    Members pass through one buffer with rows at constant offsets. The compiler can then see that rows do not
-    overlap, and vectorises the loop however many there are.
+class Buffer:
+    """The working array `w` of a kernel, through which members pass a block at a time.
+
+    Its rows lie at constant offsets. The compiler can then see that they do not overlap, and vectorises a loop over
+    the block's members `i` however many rows there are. The rows are named x0 ..., p0 ..., flow0 ..., span, and then
+    as in `scratch`.
     """
-    sizes, parameters, transitions = len(algebra.x), len(algebra.p), len(algebra.rates)
-    flows_at = sizes + parameters
-    steps, length = (f"w[{(flows_at + transitions + row) * LANES} + i]" for row in (0, 1))
-    unpack = [f"{symbol} = w[{row * LANES} + i]" for row, symbol in enumerate((*algebra.x, *algebra.p))]
-    unpack.append("N = " + " + ".join(map(str, algebra.x)))
-    speeds = {
-        f"speed{row}": sympy.Add(
-            *(sympy.Abs(rate.diff(x), evaluate=False) for rate in algebra.rates if rate.has(x))
-        )
-        for row, x in enumerate(algebra.x)
-    }
-    keep = [f"w[{row * LANES} + i] = x{row}" for row in range(sizes)]
-    keep += [f"w[{(flows_at + column) * LANES} + i] += f{column}" for column in range(transitions)]
-    return f"""{HEADER}{imports}
+
+    def __init__(self, algebra: Algebra, scratch: Sequence[str] = (), lanes: int = LANES) -> None:
+        self.algebra, self.lanes = algebra, lanes
+        flows = (f"flow{column}" for column in range(len(algebra.rates)))
+        names = (*map(str, (*algebra.x, *algebra.p)), *flows, "span", *scratch)
+        self._offsets = {name: row * lanes for row, name in enumerate(names)}
+
+    def __getitem__(self, name: str) -> str:
+        """Member i's cell in a row."""
+        return f"w[{self._offsets[name]} + i]"
+
+    def row(self, name: str) -> str:
+        return f"w[{self._offsets[name]}:{self._offsets[name]} + lanes]"
+
+    @property
+    def unpack(self) -> list[str]:
+        """Lines that set x0 ..., p0 ... and N for member i."""
+        lines = [f"{symbol} = {self[str(symbol)]}" for symbol in (*self.algebra.x, *self.algebra.p)]
+        return [*lines, "N = " + " + ".join(map(str, self.algebra.x))]
+
+    @property
+    def keep(self) -> list[str]:
+        """Lines that store x0 ..., and add f0 ... to the flows."""
+        lines = [f"{self[str(x)]} = {x}" for x in self.algebra.x]
+        return lines + [f"{self[f'flow{column}']} += f{column}" for column in range(len(self.algebra.rates))]
+
+    def module(self, work: Sequence[str], imports: str = "", setup: Sequence[str] = ()) -> str:
+        """A module whose `advance` runs `setup`, then `work` on each block: `lanes` members, from `first + low`."""
+        lanes, sizes, transitions = self.lanes, len(self.algebra.x), len(self.algebra.rates)
+        flows_at, span_at = self._offsets["flow0"], self._offsets["span"]
+        return f"""{HEADER}{imports}
 
 @njit(**OPTIONS)
 def copy(source, target, count):
@@ -95,37 +119,68 @@ def copy(source, target, count):
 
 @njit(**OPTIONS)
 {SIGNATURE}
-    w = np.empty({(flows_at + transitions + 2) * LANES})
-    for low in range(0, x.shape[1], {LANES}):
-        lanes = min({LANES}, x.shape[1] - low)
+{indented([f"w = np.empty({len(self._offsets) * lanes})", *setup], 1)}
+    for low in range(0, x.shape[1], {lanes}):
+        lanes = min({lanes}, x.shape[1] - low)
         for row in range({sizes}):
-            copy(x[row, low:], w[row * {LANES}:], lanes)
-        for row in range({parameters}):
-            copy(p[row, low:], w[({sizes} + row) * {LANES}:], lanes)
-        copy(span[low:], w[{(flows_at + transitions + 1) * LANES}:], lanes)
-        for i in range({flows_at * LANES}, {(flows_at + transitions) * LANES}):
-            w[i] = 0.0
-        most = 1
-        for i in range(lanes):
-{indented([*unpack, *assign(speeds, "c")], 3)}
-            density = 1.0 / step
-{indented((f"density = {name} * {1 / pace} if {name} * {1 / pace} > density else density" for name in speeds), 3)}
-            count = np.ceil({length} * density - 1e-9)
-            count = count if count > 1.0 else 1.0
-            count = count if count < {float(MAX_STEPS)} else {float(MAX_STEPS)}
-            {steps} = count
-            {length} /= count
-            most = max(most, np.int32(count))
-        for s in range(most):
-            for i in range(lanes):
-                member = first + low + i
-                h = {length} * (1.0 if s < {steps} else 0.0)
-{indented([*unpack, *body, *keep], 4)}
+            copy(x[row, low:], w[row * {lanes}:], lanes)
+        for row in range({len(self.algebra.p)}):
+            copy(p[row, low:], w[({sizes} + row) * {lanes}:], lanes)
+        copy(span[low:], w[{span_at}:], lanes)
+        for i in range({span_at - flows_at}):
+            w[{flows_at} + i] = 0.0
+{indented(work, 2)}
         for row in range({sizes}):
-            copy(w[row * {LANES}:], x[row, low:], lanes)
+            copy(w[row * {lanes}:], x[row, low:], lanes)
         for row in range({transitions}):
-            copy(w[({flows_at} + row) * {LANES}:], flows[row, low:], lanes)
+            copy(w[{flows_at} + row * {lanes}:], flows[row, low:], lanes)
 """
+
+
+def each_member(lines: Iterable[str]) -> list[str]:
+    return nested("for i in range(lanes):", ["member = first + low + i", *lines])
+
+
+def nested(opening: str, lines: Iterable[str]) -> list[str]:
+    return [opening, *("    " + line for line in lines)]
+
+
+def divide_span(w: Buffer, density: Sequence[str]) -> list[str]:
+    """Lines that cut each span into equal sub-steps, at least `density` a day, which those lines set.
+
+    The row "steps" takes their number, and "span" their length; `most` is the block's largest number.
+    """
+    divide = [
+        f"count = np.ceil({w['span']} * density - 1e-9)",
+        "count = count if count > 1.0 else 1.0",
+        f"count = count if count < {float(MAX_STEPS)} else {float(MAX_STEPS)}",
+        f"{w['steps']} = count",
+        f"{w['span']} /= count",
+        "most = max(most, np.int32(count))",
+    ]
+    return ["most = 1", *each_member([*density, *divide])]
+
+
+def sub_step_length(w: Buffer) -> str:
+    return f"h = {w['span']} * (1.0 if s < {w['steps']} else 0.0)"
+
+
+def fixed_steps(algebra: Algebra, body: Sequence[str], pace: float, imports: str = "") -> str:
+    """A module whose `advance` repeats `body` for each member, in equal sub-steps that add up to its span.
+
+    `body` sees x0, x1 ..., p0, p1 ..., N, the sub-step's length h and number s, `member`, `key` and `precision`.
+    It moves the x, and sets f0, f1 ... to the sub-step's flows. A member takes sub-steps no longer than `step`,
+    nor than `pace` over its fastest rate; once it has finished, h is 0, and `body` must then move no one.
+    """
+    w = Buffer(algebra, ["steps"])
+    speeds = {
+        f"speed{row}": sympy.Add(*(sympy.Abs(rate.diff(x), evaluate=False) for rate in algebra.rates if rate.has(x)))
+        for row, x in enumerate(algebra.x)
+    }
+    density = [*w.unpack, *assign(speeds, "c"), "density = 1.0 / step"]
+    density += [f"density = {name} * {1 / pace} if {name} * {1 / pace} > density else density" for name in speeds]
+    sub_step = each_member([sub_step_length(w), *w.unpack, *body, *w.keep])
+    return w.module([*divide_span(w, density), *nested("for s in range(most):", sub_step)], imports)
 
 
 def rates(algebra: Algebra, name: str, at: str = "x") -> list[str]:
@@ -134,7 +189,7 @@ def rates(algebra: Algebra, name: str, at: str = "x") -> list[str]:
     per_head = sympy.Symbol("per_head", positive=True)
     total = "N" if algebra.closed else f"({' + '.join(map(str, state.values()))})"
     formulas = {
-        f"{name}{j}": rate.xreplace({**state, algebra.total: 1 / per_head})
-        for j, rate in enumerate(algebra.rates)
+        f"{name}{j}": rate.xreplace({**state, algebra.total: 1 / per_head}) for j, rate in enumerate(algebra.rates)
     }
-    return [f"per_head = 1.0 / {total}", *assign(formulas, f"{name}c")]
+    # A population that has emptied has no contacts, rather than 0 / 0 of them.
+    return [f"per_head = 1.0 / ({total} + 1e-300)", *assign(formulas, f"{name}c")]

@@ -1,0 +1,137 @@
+"""Binomial draws for a block of members at once, in loops that vectorise. Each depends on its own member alone.
+
+Small means are drawn by inversion, and large ones by transformed rejection (BTRS: Hörmann 1993).
+"""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from epidrift.models.arrays import Array
+from epidrift.models.vector_math import OPTIONS, exp_and_expm1, log, log1p, random_bits, uniform
+
+BLOCK = 256  # the most members in one call
+POISSON_TRIALS = 2.0**40  # Bin(n, m / n) is within m / n of Poisson(m) in total variation
+
+_LARGE_MEAN = 32.0  # where the two methods cost the same; rejection is valid from 10
+_LARGEST_TRIALS = 2.0**53
+_MOST_TERMS = 120  # below _LARGE_MEAN, more successes have a chance under 1e-30
+_TERMS_AT_ONCE = 4
+_VECTOR = 8
+
+# Rows of the workspace, at constant offsets so that the compiler can tell them apart.
+_N, _P, _COUNT, _ODDS, _MASS, _LEVEL, _QUEUE_N, _QUEUE_P, _QUEUE_LANE, _QUEUE_COUNT, _END = range(0, 11 * BLOCK, BLOCK)
+
+
+@njit(**OPTIONS)
+def workspace() -> Array:
+    return np.zeros(_END)
+
+
+@njit(**OPTIONS)
+def take(pool: Array, chances: Array, key: np.uint64, draw: int, first: int, w: Array) -> None:
+    """In place: each of `chances` becomes Bin(pool, chance), and `pool` loses that many. NaN gives NaN."""
+    lanes, small, large = len(pool), 0, 0
+    key = random_bits(key, draw, 0)
+    for i in range(lanes):
+        n, p = np.floor(pool[i]), chances[i]
+        p = 1.0 - p if p > 0.5 else p
+        sound = (n > 0.0) & (n < _LARGEST_TRIALS) & (p > 0.0)
+        n, p = n if sound else 0.0, p if sound else 0.0
+        w[_N + i], w[_P + i], w[_COUNT + i] = n, p, 0.0
+        small += sound & (n * p < _LARGE_MEAN)
+        large += n * p >= _LARGE_MEAN
+    if small:
+        _invert(w, lanes, key, first)
+    if large:
+        _reject(w, lanes, key, first)
+    for i in range(lanes):
+        n, p = np.floor(pool[i]), chances[i]
+        count = n - w[_COUNT + i] if p > 0.5 else w[_COUNT + i]
+        count = count if n > 0.0 else 0.0
+        count = count if (n < _LARGEST_TRIALS) & (p == p) else np.nan
+        chances[i] = count
+        pool[i] -= count
+
+
+@njit(**OPTIONS)
+def _invert(w: Array, lanes: int, key: np.uint64, first: int) -> None:
+    """Takes the chances of 0, 1, 2 ... from a uniform level, and counts how many it outlasts."""
+    for i in range(lanes):
+        n, p = w[_N + i], w[_P + i]
+        mass = exp_and_expm1(n * log1p(-p))[0]
+        w[_ODDS + i], w[_MASS + i] = p / (1.0 - p), mass
+        w[_LEVEL + i] = uniform(key, 0, first + i) - mass if n * p < _LARGE_MEAN else -1.0
+    for done in range(0, _MOST_TERMS, _TERMS_AT_ONCE):
+        unfinished = 0
+        for i in range(lanes):
+            n, odds, mass, level, count = w[_N + i], w[_ODDS + i], w[_MASS + i], w[_LEVEL + i], w[_COUNT + i]
+            for term in range(_TERMS_AT_ONCE):
+                k = float(done + term)
+                count += 1.0 if level > 0.0 else 0.0
+                mass *= (n - k) * odds * (1.0 / (k + 1.0))
+                level -= mass
+            w[_MASS + i], w[_LEVEL + i], w[_COUNT + i] = mass, level, n if count > n else count
+            unfinished += level > 0.0
+        if not unfinished:
+            return
+
+
+@njit(**OPTIONS)
+def _reject(w: Array, lanes: int, key: np.uint64, first: int) -> None:
+    """Members with large means queue for attempts, and leave the queue once one is accepted."""
+    waiting = np.uint64(0)  # unsigned, so that indexing need not allow for counting from the end
+    for i in range(lanes):
+        _enqueue(w, waiting, w[_N + i], w[_P + i], float(i))
+        waiting += np.uint64(w[_N + i] * w[_P + i] >= _LARGE_MEAN)
+    attempt = 0
+    while waiting:
+        attempt += 1
+        queued, waiting = np.int64(waiting), np.uint64(0)
+        # Whole vectors: the stale entries that fill the last one cost less than a scalar remainder would.
+        for i in range((queued + _VECTOR - 1) // _VECTOR * _VECTOR):
+            member = first + np.int32(w[_QUEUE_LANE + i])
+            u, v = uniform(key, 2 * attempt, member), uniform(key, 2 * attempt + 1, member)
+            w[_QUEUE_COUNT + i] = _attempt(w[_QUEUE_N + i], w[_QUEUE_P + i], u - 0.5, v)
+        for i in range(queued):
+            lane, count = w[_QUEUE_LANE + i], w[_QUEUE_COUNT + i]
+            w[np.uint64(_COUNT + np.int64(lane))] = count
+            _enqueue(w, waiting, w[_QUEUE_N + i], w[_QUEUE_P + i], lane)
+            waiting += np.uint64(count < 0.0)
+
+
+@njit(forceinline=True, **OPTIONS)
+def _enqueue(w: Array, place: np.uint64, n: float, p: float, lane: float) -> None:
+    w[np.uint64(_QUEUE_N) + place] = n
+    w[np.uint64(_QUEUE_P) + place] = p
+    w[np.uint64(_QUEUE_LANE) + place] = lane
+
+
+@njit(forceinline=True, **OPTIONS)
+def _attempt(n: float, p: float, u: float, v: float) -> float:
+    """A draw for p <= ½, from u in (-½, ½) and v in (0, 1); -1 if it is rejected."""
+    sd = math.sqrt(n * p * (1.0 - p))
+    b = 1.15 + 2.53 * sd
+    a = -0.0873 + 0.0248 * b + 0.01 * p
+    reach = 1.0 / (0.5 - abs(u))
+    k = np.floor((2.0 * a * reach + b) * u + n * p + 0.5)
+    mode = np.floor((n + 1.0) * p)
+    # The log of the mass at k over that at the mode, by Stirling's series for the four factorials.
+    over_k, over_rest = 1.0 / (k + 1.0), 1.0 / (n - k + 1.0)
+    ratio = (
+        (mode + 0.5) * log((mode + 1.0) * over_k)
+        + (n - mode + 0.5) * log1p((k - mode) * over_rest)
+        + (k - mode) * log(p / (1.0 - p) * (n - k + 1.0) * over_k)
+        + (_stirling(1.0 / (mode + 1.0)) + _stirling(1.0 / (n - mode + 1.0)))
+        - (_stirling(over_k) + _stirling(over_rest))
+    )
+    height = v * (2.83 * b + 5.1) * sd / (b * (a * reach * reach + b))
+    return k if (k >= 0.0) & (k <= n) & (log(height) <= ratio) else -1.0
+
+
+@njit(forceinline=True, **OPTIONS)
+def _stirling(reciprocal: float) -> float:
+    """What Stirling's formula leaves out of log Γ(z), from 1 / z."""
+    square = reciprocal * reciprocal
+    return reciprocal * (1 / 12 - square * (1 / 360 - square * (1 / 1260)))
