@@ -11,6 +11,9 @@ from epidrift.models.algebra import Algebra, algebra_of
 from epidrift.models.arrays import Array
 from epidrift.models.declaration import Model
 from epidrift.models.kernels import SIMULATORS, kernel
+from epidrift.models.kernels.diffusion import noise_count
+from epidrift.models.parameters import Fixed
+from epidrift.models.steering import SteeredStream
 from epidrift.models.streams import Stream
 
 
@@ -35,6 +38,12 @@ class Dynamics:
                 "model.simulator",
                 f'"{self.simulator}" is not known.',
                 choose_from(self.simulator, SIMULATORS),
+            )
+        if self.whole_people and self._has_white_noise():
+            raise InputError(
+                "model.simulator",
+                f'"{self.simulator}" moves whole people, and cannot carry the white noise of model {self.model.name}.',
+                'Use "diffusion" or "milstein", or set the size of the noise to 0.',
             )
 
     @cached_property
@@ -64,9 +73,7 @@ class Dynamics:
         x[0] = 0.0
         if self.remainder is not None:
             sizes *= population / np.maximum(sizes.sum(axis=0), population)
-        x[[model.compartments.index(name) for name in model.initial]] = (
-            np.rint(sizes) if self.whole_people else sizes
-        )
+        x[[model.compartments.index(name) for name in model.initial]] = np.rint(sizes) if self.whole_people else sizes
         if self.remainder is not None:
             x[self.remainder] = np.maximum(population - x.sum(axis=0), 0.0)
         return x
@@ -94,13 +101,25 @@ class Dynamics:
     def flow(self, x: Array, p: Array, stream: Stream, span: Array) -> Array:
         """Transitions alone, in place, over each member's `span` of days."""
         flows = np.empty((len(self.model.transitions), x.shape[1]))
-        advance = kernel(self.algebra, self.simulator)
+        if isinstance(stream, SteeredStream) and SIMULATORS[self.simulator].steered_source:
+            totals = stream.child("totals").normal(noise_count(self.algebra), x.shape[1])
+            advance, p = (
+                kernel(self.algebra, self.simulator, steered=True),
+                np.vstack([p[: len(self.algebra.p)], totals]),
+            )
+        else:
+            advance = kernel(self.algebra, self.simulator)
         advance(x, p, span, flows, stream.bits, stream.first, float(self.longest_step), float(self.precision))
         return flows
 
     def row_of(self, name: str) -> int:
         """A parameter's or an input's row in `p`."""
         return (*self.model.parameters, *self.model.inputs).index(name)
+
+    def _has_white_noise(self) -> bool:
+        specs, algebra = self.model.specs, self.algebra
+        fixed = {algebra.names[name]: spec.value for name, spec in specs.items() if isinstance(spec, Fixed)}
+        return any(not size.subs(fixed).is_zero for size in algebra.noise_sizes.values())
 
 
 def with_imports(model: Model, per_day: float) -> Model:

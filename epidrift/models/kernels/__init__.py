@@ -39,19 +39,21 @@ class Simulator:
     step: float  # the default for the longest sub-step, in days
     whole_people: bool = False
     uses: tuple[ModuleType, ...] = ()  # modules that the source calls into, beside vector_math
+    steered_source: Callable[[Algebra], str] | None = None  # for one whose noise is normal, and so can be given
 
 
 SIMULATORS: dict[str, Simulator] = {
     "ode": Simulator(ode.source, step=1.0),
-    "diffusion": Simulator(diffusion.source, step=0.25),
-    "milstein": Simulator(milstein.source, step=0.25),
+    "diffusion": Simulator(diffusion.source, step=0.25, steered_source=diffusion.steered_source),
+    "milstein": Simulator(milstein.source, step=0.25, steered_source=milstein.steered_source),
     "binomial": Simulator(binomial.source, step=0.25, whole_people=True, uses=(counting,)),
     "exact": Simulator(exact.source, step=1.0, whole_people=True),
 }
 
 
 @cache
-def kernel(algebra: Algebra, simulator: str) -> Kernel:
+def kernel(algebra: Algebra, simulator: str, steered: bool = False) -> Kernel:
     """Compiled on first use, then read from the disk cache."""
     chosen = SIMULATORS[simulator]
-    return load(chosen.source(algebra), (vector_math, *chosen.uses)).advance
+    source = chosen.steered_source if steered and chosen.steered_source else chosen.source
+    return load(source(algebra), (vector_math, *chosen.uses)).advance

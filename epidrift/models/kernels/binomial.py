@@ -14,7 +14,7 @@ _IMPORTS = "from epidrift.models.kernels.counting import take, workspace\n"
 def source(algebra: Algebra) -> str:
     columns = range(len(algebra.rates))
     sources, targets = zip(*(ends(algebra, j) for j in columns), strict=True)
-    w = Buffer(algebra, ["steps", "outside", *(f"moved{j}" for j in columns)], lanes=BLOCK)
+    w = Buffer(algebra, ["outside", *(f"moved{j}" for j in columns)], lanes=BLOCK)
     chances = [sub_step_length(w), *w.unpack, *rates(algebra, "r")]
     chances += [f"r{j} = 0.0 if r{j} < 0.0 else r{j} * h" for j in columns]
     for name in dict.fromkeys(sources):

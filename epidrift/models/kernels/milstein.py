@@ -9,8 +9,7 @@ from itertools import product
 import sympy
 
 from epidrift.models.algebra import Algebra
-from epidrift.models.kernels.diffusion import euler_step
-from epidrift.models.kernels.source import fixed_steps
+from epidrift.models.kernels import diffusion
 
 
 def corrections(algebra: Algebra) -> list[sympy.Expr]:
@@ -29,4 +28,8 @@ def corrections(algebra: Algebra) -> list[sympy.Expr]:
 
 
 def source(algebra: Algebra) -> str:
-    return fixed_steps(algebra, euler_step(algebra, corrections(algebra)), pace=0.5)
+    return diffusion.source(algebra, corrections(algebra))
+
+
+def steered_source(algebra: Algebra) -> str:
+    return diffusion.steered_source(algebra, corrections(algebra))

@@ -76,14 +76,16 @@ class Buffer:
     """The working array `w` of a kernel, through which members pass a block at a time.
 
     Its rows lie at constant offsets. The compiler can then see that they do not overlap, and vectorises a loop over
-    the block's members `i` however many rows there are. The rows are named x0 ..., p0 ..., flow0 ..., span, and then
-    as in `scratch`.
+    the block's members `i` however many rows there are. The rows are named x0 ..., p0 ..., as in `given` (further
+    rows of `p`), flow0 ..., span, steps, and as in `scratch`.
     """
 
-    def __init__(self, algebra: Algebra, scratch: Sequence[str] = (), lanes: int = LANES) -> None:
+    def __init__(
+        self, algebra: Algebra, scratch: Sequence[str] = (), given: Sequence[str] = (), lanes: int = LANES
+    ) -> None:
         self.algebra, self.lanes = algebra, lanes
         flows = (f"flow{column}" for column in range(len(algebra.rates)))
-        names = (*map(str, (*algebra.x, *algebra.p)), *flows, "span", *scratch)
+        names = (*map(str, (*algebra.x, *algebra.p)), *given, *flows, "span", "steps", *scratch)
         self._offsets = {name: row * lanes for row, name in enumerate(names)}
 
     def __getitem__(self, name: str) -> str:
@@ -124,7 +126,7 @@ def copy(source, target, count):
         lanes = min({lanes}, x.shape[1] - low)
         for row in range({sizes}):
             copy(x[row, low:], w[row * {lanes}:], lanes)
-        for row in range({len(self.algebra.p)}):
+        for row in range({flows_at // lanes - sizes}):
             copy(p[row, low:], w[({sizes} + row) * {lanes}:], lanes)
         copy(span[low:], w[{span_at}:], lanes)
         for i in range({span_at - flows_at}):
@@ -165,14 +167,14 @@ def sub_step_length(w: Buffer) -> str:
     return f"h = {w['span']} * (1.0 if s < {w['steps']} else 0.0)"
 
 
-def fixed_steps(algebra: Algebra, body: Sequence[str], pace: float, imports: str = "") -> str:
+def fixed_steps(algebra: Algebra, body: Sequence[str], pace: float, imports: str = "", w: Buffer | None = None) -> str:
     """A module whose `advance` repeats `body` for each member, in equal sub-steps that add up to its span.
 
     `body` sees x0, x1 ..., p0, p1 ..., N, the sub-step's length h and number s, `member`, `key` and `precision`.
     It moves the x, and sets f0, f1 ... to the sub-step's flows. A member takes sub-steps no longer than `step`,
     nor than `pace` over its fastest rate; once it has finished, h is 0, and `body` must then move no one.
     """
-    w = Buffer(algebra, ["steps"])
+    w = w or Buffer(algebra)
     speeds = {
         f"speed{row}": sympy.Add(*(sympy.Abs(rate.diff(x), evaluate=False) for rate in algebra.rates if rate.has(x)))
         for row, x in enumerate(algebra.x)

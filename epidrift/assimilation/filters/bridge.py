@@ -1,0 +1,165 @@
+"""A guided particle filter: when a report comes, the days since the last one are simulated again, aimed at it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from annotated_types import Ge, Le
+
+from epidrift.assimilation.filters.ancestry import Lineage
+from epidrift.assimilation.filters.base import Diagnostics, State, Step
+from epidrift.assimilation.filters.guidance import Guide, lookahead
+from epidrift.assimilation.filters.particle import Particle
+from epidrift.assimilation.filters.resampling import Picks, effective_size, normalised
+from epidrift.assimilation.filters.trouble import skipping_impossible
+from epidrift.assimilation.filters.weighting import Verdict, drop_broken, log_mean_likelihood, scores
+from epidrift.models.arrays import Array
+from epidrift.models.day import Day
+from epidrift.models.flags import Trouble
+from epidrift.models.state_space import StateSpace
+from epidrift.models.steering import SteeredStream
+from epidrift.models.streams import Stream
+
+_DAY_TUPLES = tuple(field.name for field in fields(Day))[1:]
+
+
+class _Run(NamedTuple):
+    """One simulation of an interval.
+
+    Attributes:
+        path: The particles as it began, then at the end of each of its days.
+        noise: For each day, the normals that drove it (draws, members).
+        log_weights: Before the reports. Their exponentials sum to 1, on average.
+    """
+
+    path: list[Array]
+    noise: list[Array]
+    log_weights: Array
+    trouble: Trouble
+
+
+@dataclass(frozen=True)
+class Bridge(Particle):
+    """Steers every normal draw of the model (see `guidance`), and weights each path by its density over the guide's.
+
+    Starting points are first resampled by how well they are likely to do (Pitt and Shephard 1999). Between reports
+    the particles run free, so that a day's result depends on no later one; the smoother gets the bridged path.
+
+    Attributes:
+        span: The most days that are simulated again. A longer silence is bridged in its last part only.
+    """
+
+    span: Annotated[int, Ge(1), Le(366)] = 14
+
+    @skipping_impossible
+    def step(self, system: StateSpace, state: State, day: Day, stream: Stream) -> Step:
+        waiting = _unpack(state["waiting"]) if "waiting" in state else []
+        x, weights = (state["anchor"], state["anchor_weights"]) if waiting else (state["members"], state["weights"])
+        days = [*waiting, day]
+        if day.seen:
+            return self._bridged(system, x, weights, days, stream) or self._bootstrap(system, state, day, stream)
+        step = self._bootstrap(system, state, day, stream)
+        if len(days) >= self.span:
+            return step
+        return replace(step, state={**step.state, "anchor": x, "anchor_weights": weights, "waiting": _pack(days)})
+
+    def _bridged(self, system: StateSpace, x: Array, weights: Array, days: list[Day], stream: Stream) -> Step | None:
+        """From the particles as `days` began. None if no path, guided or not, could have led to the reports."""
+        day = days[-1]
+        free = _run(system, x, np.log(weights), days, stream.child("free"))
+        foreseen, _ = normalised(free.log_weights)
+        verdict = Verdict.of(system, free.path[-1], foreseen, day, self.outlier)
+        if verdict.impossible and self._robust:
+            return None
+        powers = np.where(verdict.powers > 0, verdict.powers, 1.0)
+        predicted, reports = (
+            verdict.observed.predicted * np.sqrt(powers)[:, None],
+            verdict.observed.reports * np.sqrt(powers),
+        )
+        guides = [
+            Guide.fit(system.to_analysis(start), noise, predicted, foreseen, reports)
+            for start, noise in zip(free.path, free.noise, strict=False)
+        ]
+        x, log_weights, origins = self._promising(system, x, weights, guides[0], stream.child("starts"))
+        guided = _run(system, x, log_weights, days, stream.child("guided"), guides)
+        log_likelihoods = system.log_likelihood(guided.path[-1], day)
+        joint = guided.log_weights + scores(log_likelihoods, powers)
+        possible = joint.max() > -np.inf
+        if not possible and not self._robust:
+            return _impossible(self._update(system, free.path[-1], foreseen, day, verdict, stream, free.trouble), free)
+        after = normalised(joint)[0] if possible else None
+        if after is None or (self._robust and self._collapsed(effective_size(after))):
+            step = self._update(system, free.path[-1], foreseen, day, verdict, stream, free.trouble)
+            return replace(step, link=step.link._replace(path=tuple(free.path[1:-1])))
+        ess = effective_size(after)
+        diagnostics = Diagnostics(
+            verdict.innovations,
+            log_mean_likelihood(guided.log_weights, log_likelihoods),
+            ess,
+            self._flags(replace(verdict, powers=powers), ess),
+            free.trouble | guided.trouble,
+        )
+        x, after, parents = self._renewed(system, guided.path[-1], after, stream)
+        before = {"members": free.path[-1], "weights": foreseen}
+        lineage = Lineage(parents, tuple(guided.path[1:-1]), origins)
+        return Step({"members": x, "weights": after}, before, diagnostics, lineage)
+
+    def _promising(
+        self, system: StateSpace, x: Array, weights: Array, guide: Guide, stream: Stream
+    ) -> tuple[Array, Array, Picks | None]:
+        """More copies of the starts that are likely to fit, with log weights that undo the favour; and their origins."""
+        log_weights, log_fit = np.log(weights), guide.log_fit(system.to_analysis(x))
+        typical = normalised(log_weights + log_fit)[1]
+        # The favours average 1, so that these weights need no scaling.
+        x, favoured, origins = self._renewed(system, x, np.exp(log_weights + lookahead(log_fit, typical)), stream)
+        if origins is None:
+            return x, log_weights, None
+        return x, np.log(favoured) - lookahead(guide.log_fit(system.to_analysis(x)), typical), origins
+
+
+def _impossible(step: Step, free: _Run) -> Step:
+    """The guided run's estimate of the likelihood is zero, and must stand if the estimates are to be unbiased."""
+    return replace(
+        step,
+        diagnostics=replace(step.diagnostics, log_density=-np.inf),
+        link=step.link._replace(path=tuple(free.path[1:-1])),
+    )
+
+
+def _run(
+    system: StateSpace, x: Array, log_weights: Array, days: list[Day], stream: Stream, guides: Sequence[Guide] = ()
+) -> _Run:
+    path, noise, trouble, members = [x], [], Trouble(0), x.shape[1]
+    for index, day in enumerate(days):
+        own, chosen = stream.child(index), None
+        if guides:
+            fresh = own.child("fresh").normal(guides[index].noise_slopes.shape[1], members)
+            chosen, log_ratio = guides[index].propose(system.to_analysis(x), fresh)
+            log_weights = log_weights + log_ratio
+        steered = SteeredStream(own.key, own.first, chosen)
+        x = system.advance(x, day, steered)
+        sound, broken = drop_broken(x, (log_weights > -np.inf).astype(float))
+        if broken:
+            log_weights, trouble = np.where(sound > 0, log_weights, -np.inf), broken
+        path.append(x)
+        noise.append(steered.given(members))
+    return _Run(path, noise, log_weights, trouble)
+
+
+def _pack(days: list[Day]) -> Array:
+    """Days as numbers, for a checkpoint: each one's ordinal, then each of its tuples after its length."""
+    numbers: list[float] = []
+    for day in days:
+        numbers.append(day.ordinal)
+        for name in _DAY_TUPLES:
+            numbers += [len(getattr(day, name)), *getattr(day, name)]
+    return np.array(numbers, dtype=float)
+
+
+def _unpack(packed: Array) -> list[Day]:
+    numbers, days = iter(packed.tolist()), []
+    for ordinal in numbers:
+        tuples = [tuple(next(numbers) for _ in range(int(next(numbers)))) for _ in _DAY_TUPLES]
+        days.append(Day(int(ordinal), *tuples))
+    return days

@@ -1,0 +1,80 @@
+"""Weighted particles: choosing among them, and moving the copies apart. Weights sum to 1."""
+
+import math
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from epidrift.models.arrays import Array
+from epidrift.models.state_space import StateSpace
+from epidrift.models.step_model import square_root
+from epidrift.models.streams import Stream
+from epidrift.models.system import System
+from epidrift.models.vector_math import OPTIONS
+
+Picks = NDArray[np.intp]  # for each new particle, the old one that it copies
+
+_GOLDEN_SHARE = (math.sqrt(5) - 1) / 2
+
+
+def effective_size(weights: Array) -> float:
+    return float(1.0 / np.einsum("m,m", weights, weights))
+
+
+def normalised(log_weights: Array) -> tuple[Array, float]:
+    """The weights, and the log of their sum before they were scaled. At least one must be above zero."""
+    peak = log_weights.max()
+    weights = np.exp(log_weights - peak)
+    total = weights.sum()
+    return weights / total, float(peak + math.log(total))
+
+
+@njit(**OPTIONS)
+def systematic(weights: Array, offset: float) -> Picks:
+    """Evenly spaced picks, from an offset in (0, 1) (Kitagawa 1996). No particle of weight 0 is picked."""
+    count = len(weights)
+    # Each particle marks the first place that it may fill, and later ones overwrite those who fill none.
+    picks, passed = np.zeros(count + 1, np.intp), 0.0
+    for particle in range(count):
+        if weights[particle] > 0.0:
+            picks[min(int(passed * count + 1.0 - offset), count)] = particle
+            passed += weights[particle]
+    for place in range(1, count):
+        picks[place] = max(picks[place], picks[place - 1])
+    return picks[:count]
+
+
+def resample(weights: Array, stream: Stream) -> Picks:
+    return systematic(weights, stream.child("resample").uniform(1, 1)[0, 0])
+
+
+def representatives(weights: Array) -> Picks:
+    """Picks that need no draw, dealt out so that the first few are not all of one family."""
+    count = len(weights)
+    stride = next(each for each in range(int(_GOLDEN_SHARE * count), count + 1) if math.gcd(each, count) == 1)
+    return systematic(weights, 0.5)[np.arange(count) * stride % count]
+
+
+def constant_unknowns(system: StateSpace) -> list[int]:
+    """The rows that no noise of the model's own will ever move apart."""
+    if not isinstance(system, System):
+        return []
+    rows = enumerate(system.parameters.unknowns, start=system.layout.unknowns.start)
+    return [row for row, unknown in rows if not (unknown.drifting and unknown.drifting.drift)]
+
+
+def jittered(z: Array, weights: Array, picks: Picks, bandwidth: float, stream: Stream, shrink: bool = True) -> Array:
+    """The picked columns of `z`, each moved by a normal kernel of `bandwidth` times the particles' spread.
+
+    With `shrink` they are first drawn towards the mean, so that the covariance is kept (Liu and West 2001).
+    """
+    # Measured from one particle, a row that is the same in all of them stays exactly so.
+    mean = z[:, 0] + (z - z[:, :1]) @ weights
+    anomalies = z - mean[:, None]
+    covariance = (anomalies * weights) @ anomalies.T
+    sd = np.sqrt(covariance.diagonal())
+    safe = np.where(sd > 0, sd, 1.0)
+    root = sd[:, None] * square_root(covariance / np.outer(safe, safe))
+    kept = math.sqrt(1 - bandwidth**2) if shrink else 1.0
+    return mean[:, None] + kept * anomalies.take(picks, axis=1) + bandwidth * root @ stream.normal(len(z), len(picks))

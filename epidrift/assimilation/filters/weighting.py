@@ -1,0 +1,132 @@
+"""Weighs particles by a day's reports, and copes with reports that they did not foresee."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from epidrift.assimilation.filters.ancestry import through
+from epidrift.assimilation.filters.resampling import Picks, effective_size, jittered, normalised, resample
+from epidrift.assimilation.filters.trouble import normal_log_density, outliers, replace_broken, tempering
+from epidrift.errors import RunError
+from epidrift.models.arrays import Array
+from epidrift.models.day import Day
+from epidrift.models.flags import Trouble
+from epidrift.models.state_space import Observed, StateSpace
+from epidrift.models.streams import Stream
+
+_MOST_STAGES = 12
+_STAGE_BANDWIDTH = 0.6
+_BISECTIONS = 10
+
+
+def drop_broken(x: Array, weights: Array) -> tuple[Array, Trouble]:
+    """Particles that hold NaN or infinity lose their weight, and in `x` become copies of sound ones."""
+    if np.isfinite(x.sum()):
+        return weights, Trouble(0)
+    weights = weights * np.isfinite(x).all(axis=0)
+    trouble = replace_broken(x)
+    if not weights.any():
+        raise RunError(
+            "the model gave NaN or infinity for every likely particle. Look for a rate that divides by zero."
+        )
+    return weights / weights.sum(), trouble
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """How the particles foresaw each of `day.seen`.
+
+    Attributes:
+        powers: What each likelihood is raised to: 1, less for an outlier, and 0 for an impossible report.
+        log_likelihoods: (reports, members), exact.
+    """
+
+    observed: Observed
+    innovations: Array
+    powers: Array
+    log_likelihoods: Array
+
+    @classmethod
+    def of(cls, system: StateSpace, x: Array, weights: Array, day: Day, outlier: float) -> "Verdict":
+        observed, log_likelihoods = system.observe(x, day), system.log_likelihood(x, day)
+        mean = observed.predicted @ weights
+        misses, variances = observed.reports - mean, (observed.predicted - mean[:, None]) ** 2 @ weights
+        powers, alive = tempering(misses, variances, outlier) ** 2, weights > 0
+        for row, scores in enumerate(log_likelihoods):
+            if (left := alive & (scores > -np.inf)).any():
+                alive = left
+            else:
+                powers[row] = 0.0
+        return cls(observed, misses / np.sqrt(variances + 1.0), powers, log_likelihoods)
+
+    @property
+    def impossible(self) -> bool:
+        return not self.powers.all()
+
+    def trouble(self, outlier: float) -> tuple[Trouble, ...]:
+        flags = zip(outliers(self.innovations, outlier), self.powers.tolist(), strict=True)
+        return tuple(flag if power else Trouble.IMPOSSIBLE for flag, power in flags)
+
+    def normal_log_density(self, weights: Array) -> float:
+        """As an ensemble Kalman filter would give it: for a report beyond the particles' reach."""
+        predicted, reports, log_slope = self.observed
+        mean = predicted @ weights
+        anomalies = predicted - mean[:, None]
+        return normal_log_density(reports - mean, (anomalies * weights) @ anomalies.T + np.eye(len(mean))) + log_slope
+
+
+def scores(log_likelihoods: Array, powers: Array) -> Array:
+    """Each particle's log-likelihood of the reports together. NaN counts as impossible."""
+    total = np.zeros(log_likelihoods.shape[1])
+    for row, power in zip(log_likelihoods, powers.tolist(), strict=True):
+        if power:
+            total += power * row
+    return np.fmax(total, -np.inf)
+
+
+def log_mean_likelihood(log_weights: Array, log_likelihoods: Array) -> float:
+    """The log-density of the reports, counted in full."""
+    joint = log_weights + scores(log_likelihoods, np.ones(len(log_likelihoods)))
+    return normalised(joint)[1] if joint.max() > -math.inf else -math.inf
+
+
+def in_stages(
+    system: StateSpace, x: Array, weights: Array, day: Day, powers: Array, stream: Stream
+) -> tuple[Array, Array, Picks | None]:
+    """Takes in the reports a part at a time, so that the weight never falls on a few particles.
+
+    Between parts the particles are resampled and moved apart: the progressive correction of Musso, Oudjane and
+    Le Gland (2001). Whatever is left after the last stage is dropped. Returns particles, weights and parents.
+    """
+    left, parents = 1.0, None
+    for stage in range(_MOST_STAGES):
+        score = scores(system.log_likelihood(x, day), powers)
+        log_weights = np.log(weights)
+        if (log_weights + score).max() == -math.inf:
+            break
+        part = _bearable_part(log_weights, score, left)
+        weights, _ = normalised(log_weights + part * score)
+        if (left := left - part) <= 0:
+            break
+        picks = resample(weights, stream.child(stage))
+        z = jittered(system.to_analysis(x), weights, picks, _STAGE_BANDWIDTH, stream.child(stage, "moves"))
+        x, parents = system.from_analysis(z, x.take(picks, axis=1)), through(parents, picks)
+        weights = np.full(len(weights), 1 / len(weights))
+    return x, weights, parents
+
+
+def _bearable_part(log_weights: Array, score: Array, most: float) -> float:
+    """The largest power of the likelihood, up to `most`, that keeps a third of the effective size."""
+
+    def size(part: float) -> float:
+        return effective_size(normalised(log_weights + part * score)[0])
+
+    low, high = -40.0, 0.0  # in halvings of `most`
+    enough = size(most * 2**low) / 3
+    if size(most) >= enough:
+        return most
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        low, high = (middle, high) if size(most * 2**middle) >= enough else (low, middle)
+    return most * 2**low
