@@ -40,9 +40,8 @@ def correct(series: Series, settings: SeriesSettings, key: str, place: Callable[
 def _find_backlogs(series: Series, ratio: float) -> tuple[Mask, Floats]:
     """Reports far above the recent level, and what each would usually have been.
 
-    The level is the highest of the last 3 daily rates, or the second highest of the last 14. An earlier backlog
-    therefore does not hide this one, and a true jump is flagged only once. Reports of a week or more are also
-    allowed the growth of the one before, since an epidemic can grow fivefold in a week.
+    The level is the highest of the last 3 daily rates, raised by the recent growth, or the second highest of the
+    last 14. So a true jump is flagged at most once, and an earlier backlog does not hide this one.
     """
     rate = np.where(series.has(ReportFlag.SKIPPED), 0.0, series.value / series.days)
     backlog, usual = np.zeros(len(series), bool), np.zeros(len(series))
@@ -51,7 +50,9 @@ def _find_backlogs(series: Series, ratio: float) -> tuple[Mask, Floats]:
     enough = (recent > 0).sum(axis=1) >= _FEWEST_COUNTS
     at, recent = at[enough], recent[enough]
 
-    growth = np.where(series.days[at] >= 7, recent[:, 0] / recent[:, 1].clip(1 / 7), 1.0).clip(1.0, ratio)
+    weekly_growth = recent[:, 0] / recent[:, 1].clip(1 / 7)
+    half_weekly_growth = np.sqrt(recent[:, :7].sum(axis=1) / recent[:, 7:].sum(axis=1).clip(1))
+    growth = np.where(series.days[at] >= 7, weekly_growth, half_weekly_growth).clip(1.0, ratio)
     level = np.maximum(recent[:, :3].max(axis=1) * growth, np.sort(recent, axis=1)[:, -2]) * series.days[at]
     backlog[at] = series.value[at] > np.maximum(ratio * level, level + _SMALLEST_BACKLOG)
     usual[at] = np.round(np.median(recent[:, :7], axis=1) * series.days[at])

@@ -65,7 +65,7 @@ def arrange(sheet: Sheet, feed: FeedSettings, values: Sequence[str], key: str) -
         row = np.repeat(np.arange(len(sheet), dtype=np.int32), len(dates))
         days = replace(days, day=np.tile(days.day, len(sheet)))
     else:
-        dates, column = _date_column(sheet, feed, key)
+        dates, column = date_column(sheet, feed, key)
         days = parse_dates(column, feed, key)
         dated = days.day != NO_DAY
         if not dated.all():
@@ -93,7 +93,7 @@ def dates_in_header(sheet: Sheet, feed: FeedSettings, key: str) -> tuple[list[in
     return np.flatnonzero(dated).tolist(), replace(days, day=days.day[dated])
 
 
-def _date_column(sheet: Sheet, feed: FeedSettings, key: str) -> tuple[list[int], Column]:
+def date_column(sheet: Sheet, feed: FeedSettings, key: str) -> tuple[list[int], Column]:
     if feed.date is None and not matching("date", sheet.header):
         found = [DATE_IN_NAME.findall(origin) for origin in sheet.origins]
         if all(found):

@@ -1,6 +1,7 @@
 """The population of each location."""
 
 import difflib
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from epidrift.errors import InputError
 from epidrift.feeds.files.loading import load
-from epidrift.feeds.files.sheet import Sheet, fold
+from epidrift.feeds.files.sheet import Ints, Sheet, fold
 from epidrift.feeds.files.sources import Access
 from epidrift.feeds.numbers import Floats, is_missing, is_number, parse_numbers
 from epidrift.feeds.selection import Places, locate, refuse_overflow, refuse_totals, select_rows
@@ -17,6 +18,7 @@ from epidrift.feeds.surveillance import SINGLE_LOCATION
 from epidrift.feeds.wording import count, listing, quote
 
 _KEY = "population"
+_DATED = re.compile(r"date|year|week|\b(day|time|data|datum|fecha|año|anno|année|jahr)\b", re.I)
 
 
 def read_population(settings: PopulationSettings, names: Sequence[str], access: Access) -> tuple[Floats, list[str]]:
@@ -80,18 +82,25 @@ def _read_sizes(sheet: Sheet, settings: PopulationSettings, names: Sequence[str]
     if settings.location is None or (list(names) == [SINGLE_LOCATION] and len(places.names) == 1):
         places = Places((names[0],), places.index)
 
-    # A row that is given twice counts once. An unnamed column only numbers the rows.
-    named = [index for index, text in enumerate(sheet.header) if text]
+    # A row that is given twice counts once, and so does a size that a feed repeats for every date.
+    others = [index for index, text in enumerate(sheet.header) if text and index not in measured]
     ours = set(match_codes(names, dict.fromkeys(places.names, 0.0), []))
     used = np.array([name in ours for name in places.names], bool)[places.index]
-    once = ~pd.DataFrame(sheet.cells[:, named]).duplicated().to_numpy()
-    others = [index for index in named if index not in measured]
+    rows = pd.DataFrame({"place": places.index, "size": size})
+    dates = [at for at in others if _DATED.search(sheet.header[at]) and _varies(sheet.cells[:, at], places.index)]
+    once = ~rows.join(pd.DataFrame(sheet.cells[:, [] if dates else others])).duplicated().to_numpy()
     parts = np.bincount(places.index[once], minlength=len(places.names))
     if (summed := once & used & (parts[places.index] > 1)).any():
-        _check_parts(sheet.take(summed), Places(places.names, places.index[summed]), size[summed], others)
+        _check_parts(
+            sheet.take(summed), Places(places.names, places.index[summed]), size[summed], [] if dates else others
+        )
         notes.append(f"{_KEY}: rows of {sheet.name} are summed by location (up to {parts.max()} each).")
     totals = np.bincount(places.index[once], size[once], len(places.names))
     return dict(zip(places.names, totals.tolist(), strict=True))
+
+
+def _varies(cells: Ints, location: Ints) -> bool:
+    return bool(pd.Series(cells).groupby(location).nunique().max() > 1)
 
 
 def _check_parts(sheet: Sheet, places: Places, size: Floats, others: list[int]) -> None:
@@ -105,11 +114,7 @@ def _check_parts(sheet: Sheet, places: Places, size: Floats, others: list[int]) 
         row = int(whole.argmax())
         cause = f"this row looks like the total of the other rows for {quote(places.names[places.index[row]])}."
         raise InputError(sheet.place(row), cause, fix)
-    rows = pd.DataFrame(sheet.cells[:, others]).assign(place=places.index)
-    years = [
-        at for at, index in enumerate(others) if fold(sheet.header[index]) in ("year", "ano", "anno", "jahr", "date")
-    ]
-    if (again := rows.drop(columns=years).duplicated().to_numpy()).any():
+    if (again := pd.DataFrame(sheet.cells[:, others]).assign(place=places.index).duplicated().to_numpy()).any():
         row = int(again.argmax())
         raise InputError(sheet.place(row), f"{quote(places.names[places.index[row]])} has a second population.", fix)
 

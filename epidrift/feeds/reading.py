@@ -152,12 +152,12 @@ def open_feed(
     feed: FeedSettings, series: Mapping[str, SeriesSettings], key: str, access: Access
 ) -> tuple[Entries, str]:
     """A feed's entries and its checksum. `series` are those that read it, by section."""
-    values = [] if feed.layout == "wide" else [name for settings in series.values() for name in settings.column]
+    values = [] if feed.layout == "wide" else [name for settings in series.values() for name in settings.columns]
     named = [feed.date, feed.year, feed.location, feed.label] if feed.layout != "wide" else [feed.location, feed.label]
     wanted = [*filter(None, named), *values, *feed.where, *feed.exclude]
     loaded = load(feed.source, feed, wanted or ["date"], key, access)
     for section, settings in series.items():
-        for name in settings.column if values else ():
+        for name in settings.columns if values else ():
             loaded.sheet.find(name, f"{section}.column")
     entries = arrange(loaded.sheet, feed, values, key)
     return replace(entries, notes=loaded.notes + entries.notes), loaded.checksum
@@ -187,7 +187,9 @@ def _publish(entries: Entries, key: str, series: Mapping[str, SeriesSettings], n
         week_ends = settings.week_ends or (("saturday" if feed.week_system == "mmwr" else "sunday") if weekly else None)
         settings = settings.model_copy(update={"gaps": "zero", "week_ends": week_ends})
 
-    measured = {at for other in series.values() for name in other.column for at in matching(name, entries.sheet.header)}
+    measured = {
+        at for other in series.values() for name in other.columns for at in matching(name, entries.sheet.header)
+    }
     reports, gathered = gather(entries, settings, key, measured)
     notes += gathered
     window = reports.take(reports.day >= number_of(feed.start)) if feed.start else reports

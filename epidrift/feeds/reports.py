@@ -72,7 +72,8 @@ def check_dates(reports: Reports, entries: Entries, series: SeriesSettings | Non
         fix = f"Correct it, or check {entries.key}.date_format. For simulated data, set accept_future = true there."
         raise InputError(dated.place(int(dated.row[at])), f"{iso(dated.day[at])} is in the future.", fix)
     if dated.day[last] - dated.day[first] > MAX_YEARS * 365.25:
-        cause = f"the dates run from {iso(dated.day[first])} to {iso(dated.day[last])}, past the limit of {MAX_YEARS} years."
+        span = f"{iso(dated.day[first])} to {iso(dated.day[last])}"
+        cause = f"the dates run from {span}, past the limit of {MAX_YEARS} years."
         fix = f"Correct the date if it is mistyped, or keep a part with {entries.key}.start and {entries.key}.end."
         middle = np.median(dated.day)
         odd = first if middle - dated.day[first] >= dated.day[last] - middle else last
@@ -89,7 +90,7 @@ def _read_cells(entries: Entries, series: SeriesSettings, key: str) -> tuple[Flo
         fix = f"Set {key}.column to one of {listing(filter(None, entries.sheet.header), 12)}."
         raise InputError(key, "no column is named.", fix)
     total, parts = np.zeros(size), np.zeros(size, np.int32)
-    for name in series.column if layout != "wide" else ("counts",):
+    for at, name in enumerate(series.columns if layout != "wide" else ("counts",)):
         column = entries.column(name, f"{key}.column")
         numbers = parse_numbers(column, entries.feed, entries.key, entries.sheet.delimiter)
         value, hidden = numbers.value, numbers.suppressed
@@ -103,8 +104,8 @@ def _read_cells(entries: Entries, series: SeriesSettings, key: str) -> tuple[Flo
             value[hidden] = 0.0 if series.suppressed == "zero" else np.nan
         filled = np.isfinite(value)
         flags[hidden] |= ReportFlag.SUPPRESSED.value
-        flags[~filled] |= ReportFlag.PARTIAL.value
-        total += np.where(filled, value, 0.0)
+        flags[~filled & (hidden | (series.blanks == "gap"))] |= ReportFlag.PARTIAL.value
+        total += np.where(filled, value, 0.0) * (1 if at < max(len(series.column), 1) else -1)
         parts += filled
     total[parts == 0] = np.nan
     return total, flags, parts

@@ -13,7 +13,7 @@ from epidrift.feeds.settings import TableSettings
 from epidrift.feeds.surveillance import SINGLE_LOCATION
 from epidrift.feeds.wording import quote
 
-_TOTALS = r"(?i)^(all([ _](ages?|sexes|groups))?|both( sexes)?|overall|(grand )?tot(ale?|aal)|(ins)?gesamt|todos|tous)$"
+TOTALS = r"(?i)^(all([ _](ages?|sexes|groups))?|both( sexes)?|overall|(grand )?tot(ale?|aal)|(ins)?gesamt|todos|tous)$"
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def refuse_totals(sheet: Sheet, columns: list[int], group: Ints, key: str) -> No
     """Summing a total with its parts would count everyone twice. Rows with the same `group` are summed."""
     for index in columns:
         column = sheet.column(index)
-        total = column.matches(_TOTALS)[column.codes]
+        total = column.matches(TOTALS)[column.codes]
         if total.any() and (mixed := total & np.isin(group, group[~total])).any():
             row = int(mixed.argmax())
             choice = f"{{ {quote(column.name)} = {quote(column.text(row))} }}"

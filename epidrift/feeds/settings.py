@@ -93,6 +93,7 @@ class SeriesSettings(_Section):
 
     feed: str | None = None
     column: Texts = ()  # several are summed
+    minus: Texts = ()  # and these are taken from the sum
     kind: Literal["incidence", "cumulative", "prevalence"] = "incidence"
     every: Literal["day", "week"] = "day"
     week_ends: Weekday | None = None  # sum daily rows into weeks that end on this day
@@ -107,6 +108,10 @@ class SeriesSettings(_Section):
     repeats: Literal["once", "first", "last", "sum", "refuse"] = "once"
     suppressed: Literal["middle", "missing", "zero", "refuse"] = "middle"
     verify: bool = True  # refuse numbers that contradict `kind`, `every` or the population
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (*self.column, *self.minus)
 
 
 class PopulationSettings(TableSettings):

@@ -1,0 +1,180 @@
+"""Guessing a table's layout, and which columns hold its dates, counts and locations."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from epidrift.errors import InputError
+from epidrift.feeds.dates import NO_DAY, AmbiguousDatesError, parse_dates
+from epidrift.feeds.files.sheet import Sheet
+from epidrift.feeds.guessing import names
+from epidrift.feeds.layouts import DATE_IN_NAME, Entries, date_column, dates_in_header
+from epidrift.feeds.limits import MAX_LOCATIONS
+from epidrift.feeds.numbers import is_missing, is_number
+from epidrift.feeds.selection import TOTALS
+from epidrift.feeds.settings import FeedSettings
+from epidrift.feeds.wording import listing, quote
+
+Doubts = dict[str, str]  # a setting -> why the user should look at it
+
+
+def guess_dates(sheet: Sheet, feed: FeedSettings, key: str, doubts: Doubts) -> FeedSettings:
+    """`feed` with the date column, or with the wide layout."""
+    if feed.date is None and (feed.layout == "wide" or "layout" not in feed.model_fields_set):
+        wide = feed.model_copy(update={"layout": "wide"})
+        try:
+            if len(dates_in_header(sheet, wide, key)[0]) >= 2:
+                return wide
+        except AmbiguousDatesError as error:
+            return _with_likelier_order(wide, error, doubts)
+        except InputError:
+            if feed.layout == "wide":
+                raise
+
+    def rank(index: int) -> tuple[bool, bool, int]:
+        name = sheet.header[index]
+        return not (names.DATE(name) or names.WEEK(name)), not names.ONSET(name), index
+
+    named = [feed.date] if feed.date else [sheet.header[at] for at in sorted(range(len(sheet.header)), key=rank)]
+    year = feed.year or next(filter(names.YEAR, sheet.header), None)
+    for name in filter(None, named):
+        for paired in dict.fromkeys([feed.year, year if names.WEEK(name) and year != name else feed.year]):
+            if found := _as_dates(sheet, feed.model_copy(update={"date": name, "year": paired}), key, doubts):
+                return found
+    if feed.date or all(DATE_IN_NAME.search(origin) for origin in sheet.origins):
+        return feed
+    cause = f"no column of dates was found among {listing(filter(None, sheet.header), 12)}."
+    raise InputError(sheet.name, cause, "Name it with --date, and give --date-format if the dates are unusual.")
+
+
+def _as_dates(sheet: Sheet, feed: FeedSettings, key: str, doubts: Doubts) -> FeedSettings | None:
+    """`feed`, with whatever it needs to read its date column; None if that holds no dates."""
+    column = date_column(sheet, feed, key)[1]
+    hinted = names.DATE(column.name) or names.WEEK(column.name)
+    try:
+        day = parse_dates(column, feed, key).day
+    except AmbiguousDatesError as error:
+        return _with_likelier_order(feed, error, doubts)
+    except InputError as error:
+        if not hinted or "week_system" not in error.fix:
+            return feed if hinted else None
+        doubts["week_system"] = 'The weeks were taken to be ISO weeks. If they start on Sunday, write "mmwr".'
+        return feed.model_copy(update={"week_system": "iso"})
+    dated = day[day != NO_DAY]
+    if len(dated) <= (~is_missing(column, feed)[column.codes]).sum() / 2:
+        return None
+    # Five-digit counts and codes pass for Excel's dates, but do not follow a calendar.
+    steps = np.diff(np.unique(dated))
+    regular = len(steps) > 2 and np.isin(steps, (1, 7)).mean() > 0.7
+    return feed if hinted or regular or is_number(column).mean() < 0.5 else None
+
+
+def _with_likelier_order(feed: FeedSettings, error: AmbiguousDatesError, doubts: Doubts) -> FeedSettings:
+    doubts["date_format"] = f"In {error.place}, {error.cause} This order was taken, as it gives the closest dates."
+    return feed.model_copy(update={"date_format": error.likelier})
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """The columns of a table's rows of data, other than its dates."""
+
+    entries: Entries
+
+    @cached_property
+    def cells(self) -> pd.DataFrame:
+        sheet = self.entries.sheet
+        dates = set(self.entries.date_columns)
+        kept = {name: at for at, name in enumerate(sheet.header) if name and at not in dates}
+        return pd.DataFrame({name: sheet.cells[:, at] for name, at in kept.items()}, index=range(len(sheet)))
+
+    @cached_property
+    def numeric(self) -> dict[str, float]:
+        """The share of rows that hold a number, for each column that holds mostly numbers and gaps."""
+        shares = {}
+        for name in self.cells:
+            column = self.entries.sheet.column(self.entries.sheet.header.index(name))
+            numbers, gaps = is_number(column)[column.codes], is_missing(column, self.entries.feed)[column.codes]
+            if numbers.sum() > 0.8 * (~gaps).sum() and not column.matches(r"^0\d").any():
+                shares[name] = float(numbers.mean())
+        return shares
+
+    def counts(self) -> list[str]:
+        """Columns that could be a signal, the likeliest first."""
+        others = (names.NOT_COUNT, names.CODE, names.POPULATION, names.YEAR, names.WEEK, names.STRATUM, names.PLACE)
+
+        def score(name: str) -> float:
+            subject = 4 if names.CASES(name) and not names.DEATHS(name) else 2 if names.COUNT(name) else 0
+            return subject + names.NEW(name) - names.TOTAL(name) / 2 + round(3 * self.numeric[name], 1)
+
+        def is_count(name: str) -> bool:
+            if names.CASES(name) and not (names.NOT_COUNT(name) or names.CODE(name)):
+                return True
+            return name != self.entries.feed.location and not any(hint(name) for hint in others)
+
+        return sorted(filter(is_count, self.numeric), key=score, reverse=True)
+
+    def places(self) -> list[str]:
+        """Columns that could be the location: one, and any that name the same places in other words."""
+        cells, one_series = self.cells, len(np.unique(self.entries.days.day)) == len(self.entries.row)
+        distinct = cells.nunique()
+
+        def is_place(name: str) -> bool:
+            if (cells[name] == 0).any() or distinct[name] > MAX_LOCATIONS or names.STRATUM(name) or names.DATE(name):
+                return False
+            if one_series:
+                return distinct[name] == 1 and (names.PLACE(name) or names.CODE(name))
+            if names.PLACE(name):
+                return not names.NOT_COUNT(name)
+            by_row = distinct[name] == len(cells) and self.entries.feed.layout != "wide"
+            words = name not in self.numeric or names.CODE(name)
+            return words and not by_row and not names.METRIC(name) and self.entries.feed.layout != "linelist"
+
+        found = sorted(
+            filter(is_place, cells),
+            key=lambda name: (names.PLACE(name) and distinct[name] > 1, distinct[name], names.CODE(name)),
+            reverse=True,
+        )
+        best = self.entries.feed.location or next(iter(found), None)
+        if best is None or best not in cells:
+            return []
+        return [best] + [n for n in found if n != best and distinct[n] == distinct[best] and self._follows(n, best)]
+
+    def label(self, location: str) -> str | None:
+        """A column that spells out the places which `location` only codes."""
+        if self._length(location) > 4 and not names.CODE(location) and location not in self.numeric:
+            return None
+        distinct = self.cells.nunique()
+        words = [
+            name
+            for name in self.cells
+            if name not in (location, *self.numeric)
+            and (self.cells[name] != 0).all()
+            and self._length(name) > 4
+            and 2 * distinct[name] > distinct[location]
+            and self._follows(name, location)
+        ]
+        return max(words, key=lambda name: distinct[name], default=None)
+
+    def selections(self, location: str | None, doubts: Doubts) -> dict[str, tuple[str, ...]]:
+        """Conditions that keep a total from being summed with its parts, or cases with deaths."""
+        where = {}
+        for name in self.cells:
+            if name in (location, *self.numeric) or (location and self._follows(name, location)):
+                continue
+            column = self.entries.sheet.column(self.entries.sheet.header.index(name))
+            texts = [text for text in column.texts.to_pylist() if text]
+            if len(texts) > 1 and column.matches(TOTALS).any():
+                where[name] = (column.first(column.matches(TOTALS))[1],)
+            elif len(texts) > 1 and names.METRIC(name) and self.entries.feed.layout != "linelist":
+                where[name] = (max(texts, key=lambda text: (names.CASES(text), names.NEW(text))),)
+                doubts["where"] = f"{quote(name)} also has {listing(set(texts) - {*where[name]})}: one was picked."
+        return where
+
+    def _follows(self, name: str, other: str) -> bool:
+        return len(self.cells[[name, other]].drop_duplicates()) <= 1.1 * self.cells[other].nunique()
+
+    def _length(self, name: str) -> float:
+        texts = self.entries.sheet.column(self.entries.sheet.header.index(name)).texts.to_pylist()
+        return float(np.median([len(text) for text in texts]))

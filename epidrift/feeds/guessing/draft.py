@@ -1,0 +1,168 @@
+"""A first draft of the settings that read a file."""
+
+import contextlib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from epidrift.errors import InputError
+from epidrift.feeds.files.loading import load
+from epidrift.feeds.files.sheet import Sheet
+from epidrift.feeds.files.sources import Access
+from epidrift.feeds.guessing import names
+from epidrift.feeds.guessing.columns import Candidates, Doubts, guess_dates
+from epidrift.feeds.guessing.populations import Match, matches, neighbours
+from epidrift.feeds.layouts import Entries, arrange
+from epidrift.feeds.plausibility import carries_gaps, published, shape_of, spacing_of
+from epidrift.feeds.reports import gather
+from epidrift.feeds.series import Series
+from epidrift.feeds.settings import FeedSettings, PopulationSettings, SeriesSettings
+from epidrift.feeds.wording import count, listing, quote
+
+FEED = "reports"
+_KEY = f"feeds.{FEED}"
+
+
+@dataclass(frozen=True)
+class Draft:
+    feed: FeedSettings
+    signal: str
+    series: SeriesSettings
+    population: PopulationSettings
+    doubts: Mapping[str, str]  # a setting -> why it needs a look
+    other_counts: tuple[str, ...]  # columns that could be further signals
+
+
+def guess(feed: FeedSettings, series: SeriesSettings, population: float | str | None, access: Access) -> Draft:
+    """Fill in whatever `feed` and `series` do not set. `population` is a size, a source, or None to look for one."""
+    doubts: Doubts = {}
+    wanted = [*filter(None, [feed.date, feed.location]), *series.column, *feed.where]
+    sheet = load(feed.source, feed, wanted, _KEY, access).sheet
+    feed = guess_dates(sheet, feed, _KEY, doubts)
+    candidates = Candidates(arrange(sheet, feed, series.column, _KEY))
+    counts = [] if feed.layout != "long" else list(series.column) or candidates.counts()
+    if feed.layout == "long" and not series.column:
+        if _is_line_list(candidates, counts) and "layout" not in feed.model_fields_set:
+            doubts["layout"] = "No column of counts was found, so each row is taken to be one case."
+            feed, counts = feed.model_copy(update={"layout": "linelist"}), []
+            candidates = Candidates(arrange(sheet, feed, (), _KEY))
+        elif not counts:
+            raise InputError(sheet.name, "no column of counts was found.", "Name it with --column.")
+        series = series.model_copy(update={"column": tuple(counts[:1])})
+
+    places = candidates.places()
+    where = candidates.selections(next(iter(places), None), doubts) | feed.where
+    feed = feed.model_copy(update={"where": where})
+
+    def entries_by(location: str | None) -> Entries:
+        return arrange(sheet, feed.model_copy(update={"location": location}), series.column, _KEY)
+
+    choices = [feed.location] if feed.location else places or [None]
+    spellings = {location: entries_by(location).places.names for location in choices}
+    match = None if isinstance(population, float) else _find_population(population, sheet, feed, spellings, access)
+    location = match.location if match else choices[0]
+    label = feed.label or (candidates.label(location) if location in candidates.cells else None)
+    feed = feed.model_copy(update={"location": location, "label": label})
+
+    subject = " ".join(series.column) or Path(feed.source).stem
+    signal = _name_signal(subject)
+    entries = entries_by(location)
+    measured = {sheet.find(name, "--column") for name in series.column if feed.layout != "wide"}
+    reports = published(gather(entries, series.model_copy(update={"repeats": "last"}), signal, measured)[0])
+    series = _guess_meaning(reports, entries, series, subject, doubts)
+    if series.every == "week" and not entries.days.numbered_weeks and "week_label" not in feed.model_fields_set:
+        feed = _guess_week_label(feed, reports, doubts)
+    sizes = _settle_population(population, match, reports, series, doubts)
+    return Draft(feed, signal, series, sizes, doubts, tuple(name for name in counts if name not in series.column))
+
+
+def _is_line_list(candidates: Candidates, counts: list[str]) -> bool:
+    """Numbers in a line list are ages and the like: nothing is named as a count, and dates come unevenly."""
+    if any(hint(name) for name in counts for hint in (names.CASES, names.COUNT, names.DEATHS, names.NEW, names.TOTAL)):
+        return False
+    rows = np.unique(candidates.entries.days.day, return_counts=True)[1]
+    return not counts or (rows == np.median(rows)).mean() < 0.5
+
+
+def _name_signal(subject: str) -> str:
+    if names.DEATHS(subject):
+        return "deaths"
+    return "cases" if names.CASES(subject) or "admis" not in subject.lower() else "admissions"
+
+
+def _guess_meaning(
+    reports: Series, entries: Entries, series: SeriesSettings, subject: str, doubts: Doubts
+) -> SeriesSettings:
+    shape = "rises and falls" if entries.feed.layout == "linelist" else shape_of(reports)
+    weekly = entries.days.numbered_weeks or spacing_of(reports) == "week"
+    found: dict[str, object] = {"every": "week" if weekly else "day", "kind": "incidence"}
+    named_total = names.CUMULATIVE(subject) or (names.TOTAL(subject) and shape == "never falls")
+    if shape == "running total" or (named_total and shape != "rises and falls"):
+        found["kind"] = "cumulative"
+    elif series.column and names.CURRENT(subject):
+        found["kind"] = "prevalence"
+    elif shape == "never falls" and not names.NEW(subject):
+        found["kind"] = "cumulative"
+        doubts["kind"] = 'The counts never fall, so they were taken as a running total. New cases are "incidence".'
+    elif shape == "unclear" and not names.NEW(subject):
+        doubts["kind"] = 'The counts were taken as new cases. A running total is "cumulative".'
+    if "kind" in series.model_fields_set:
+        doubts.pop("kind", None)
+    series = series.model_copy(update={k: v for k, v in found.items() if k not in series.model_fields_set})
+    if series.kind == "incidence" and entries.feed.layout != "linelist" and not weekly:
+        if series.every == "week":
+            return series.model_copy(update={"week_ends": "sunday"})
+        if carries_gaps(reports):
+            doubts["gaps"] = "Reports after a gap are larger, so they were taken to include the days left out."
+            return series.model_copy(update={"gaps": "carried"})
+    return series
+
+
+def _guess_week_label(feed: FeedSettings, reports: Series, doubts: Doubts) -> FeedSettings:
+    name, mondays = feed.date or "", ((reports.end + 3) % 7 == 0).all()
+    label = "start" if names.WEEK_START(name) or (mondays and not names.WEEK_END(name)) else "end"
+    if not (names.WEEK_START(name) or names.WEEK_END(name)):
+        doubts["week_label"] = f'Each date was taken as the {label} of its week. The choices are "start" and "end".'
+    return feed.model_copy(update={"week_label": label})
+
+
+def _find_population(
+    given: str | None, sheet: Sheet, feed: FeedSettings, places: Mapping[str | None, tuple[str, ...]], access: Access
+) -> Match | None:
+    if given:
+        found = list(matches(given, None, places, access))
+        if not found:
+            ours = next(iter(places.values()))
+            cause = f"no columns were found that give populations for {listing(ours, 3)}."
+            raise InputError(given, cause, "Spell the locations as the feed does, or give one size as a number.")
+    else:
+        found = list(matches(feed.source, sheet, places, access))
+        for source in neighbours(feed.source, access.base):
+            with contextlib.suppress(InputError):  # a neighbour need not be a table at all
+                found += matches(source, None, places, access)
+    return max(found, key=lambda match: match.rank, default=None)
+
+
+def _settle_population(
+    given: float | str | None, match: Match | None, reports: Series, series: SeriesSettings, doubts: Doubts
+) -> PopulationSettings:
+    if isinstance(given, float):
+        return PopulationSettings(size=given)
+    if match is None:
+        totals = np.bincount(reports.location, reports.raw.clip(0)) if series.kind == "incidence" else reports.raw
+        size = 10.0 ** max(6, math.ceil(math.log10(20 * max(totals.max(), 1))))
+        doubts["size"] = (
+            f"The population is UNKNOWN, and {size:,.0f} is a placeholder. It decides how fast immunity builds: "
+            "put in the true size, or run init again with --population NUMBER or --population FILE."
+        )
+        return PopulationSettings(size=size)
+    if not match.lacking:
+        return match.settings
+    doubts["unknown"] = (
+        f"{quote(Path(match.settings.source or '').name)} has no population for "
+        f"{count(len(match.lacking), 'location')}, left out for now: {listing(match.lacking)}."
+    )
+    return match.settings.model_copy(update={"unknown": "drop"})

@@ -1,0 +1,46 @@
+"""What the name of a column suggests, in the languages in which agencies most often publish."""
+
+import re
+import unicodedata
+
+
+class Hint:
+    """A pattern that is sought at the start of each word of a name, whatever its case, accents and punctuation."""
+
+    def __init__(self, pattern: str) -> None:
+        self._pattern = re.compile(rf"\b({pattern})")
+
+    def __call__(self, name: str) -> bool:
+        return bool(self._pattern.search(words_of(name)))
+
+
+def words_of(name: str) -> str:
+    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain))).lower()
+
+
+DATE = Hint(r"\w*date|data\b|\w*datum|fecha|day\b|dia\b|jour\b|giorno|tag\b|time|dt\b")
+WEEK = Hint(r"\w*week\b|semana|semaine|settimana|\w*woche|kw\b|wk\b")
+YEAR = Hint(r"\w*year\b|an+o\b|annee|\w*jahr\b")
+WEEK_START = Hint("start|begin|commenc|inicio|debut|from")
+WEEK_END = Hint(r"end|fin\b")
+ONSET = Hint("onset|sympt|sintom")
+
+PLACE = Hint(
+    r"locat|regi|countr|state\b|stato|estado|provin|county|area|ccaa|fips|district|city|town|munic|comun|depart|dep\b"
+    r"|\w*kreis|\w*land\b|kanton|canton|geo|jurisd|place|site|zone|pais|pays|entidad|nation|territor|borough|nuts"
+)
+CODE = Hint(r"cod|id\b|fips|iso|uid|cve|key|nuts|zip")
+STRATUM = Hint(r"age|edad|eta\b|alter|sex|gender|geschlecht|race|ethn|variant|note|comment")
+METRIC = Hint(r"metric|indicat|variable|measure|series|target|signal|outcome|type\b|status|disease|pathogen")
+
+POPULATION = Hint(r"pop|pobla|bevolk|einwohner|inhabit|habitant|resident|totale generale")
+POPULATION_FILE = Hint("pop|pobla|bevolk|einwohner|location|census|lookup|look up")
+NOT_COUNT = Hint(r"lat|lon(g|gitude)?\b|lng|rate|ratio|pct|percent|per\b|avg|mean|smooth|index|unnamed|month|variaz")
+CASES = Hint(r"\w*cases?\b|cas[io]s?\b|cas\b|\w*falle?\b|positiv|confirm|onset|infect|infekt|pcr|contagi|incid")
+COUNT = Hint(r"value|valor|count\b|counts|n\b|number|anzahl|admis|hosp|ili\b")
+DEATHS = Hint("death|dead|deced|fallec|muert|obit|deces|tod|morti")
+NEW = Hint("new|nuov|nuev|nouv|neu|nov[oa]|daily|weekly")
+TOTAL = Hint("cum|acum|accum|kumul|total|gesamt")
+CUMULATIVE = Hint("cum|acum|accum|kumul")
+CURRENT = Hint(r"in bed|beds?\b|occup|current|active|prevalen|census|ward|convalesc|ricoverat|terapia|in hospital")

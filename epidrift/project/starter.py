@@ -1,0 +1,115 @@
+"""Writes the commented project file with which `epidrift init` starts a user off."""
+
+import datetime as dt
+import re
+import textwrap
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar
+
+from pydantic import BaseModel
+
+from epidrift.feeds import FeedSettings, PopulationSettings
+from epidrift.feeds.guessing.draft import FEED, Draft
+
+Sourced = TypeVar("Sourced", FeedSettings, PopulationSettings)
+
+_WIDTH = 110
+_MEANINGS = {
+    "source": "a path from this file's folder, a folder, a pattern or a URL",
+    "layout": '"long", "wide" (a column for each date) or "linelist" (a row for each case)',
+    "location": "each location is tracked on its own",
+    "label": "the name shown for a location",
+    "where": "only these rows are read",
+    "column": "a list of columns is summed",
+    "kind": '"incidence" (new), "cumulative" (a running total) or "prevalence" (current)',
+    "every": '"day" or "week"',
+    "week_ends": "days are summed into weeks that end on this day",
+}
+_ASSUMPTIONS = """\
+# ascertainment = 0.4    # the share of infections that are reported; 1 if not set
+# delay = 3              # mean days from onset to report; 0 if not set"""
+_MODEL = """\
+# The model's own durations (latency, infectiousness, immunity) are general defaults, and Rt depends on them.
+# Set those of your disease under [parameters], as rates a day.
+[model]
+name = "seirs"
+
+# [parameters]
+# kappa = 0.33           # 1 / days from infection to infectiousness
+# gamma = 0.25           # 1 / days infectious
+
+[filter]
+method = "enkf"
+members = 1000
+"""
+
+
+def starter_text(name: str, draft: Draft, folder: Path) -> str:
+    """Every guess that is in doubt has a comment above it that starts with CHECK. The file will lie in `folder`."""
+    draft = replace(draft, feed=_seen_from(folder, draft.feed), population=_seen_from(folder, draft.population))
+    feed = _keys(draft.feed, ("source", "layout", "date", "year", "location", "label"), draft.doubts, _MEANINGS)
+    signal = _keys(draft.series, ("column", "kind", "every"), draft.doubts, _MEANINGS)
+    size = _keys(draft.population, ("size", "source", "location", "column"), draft.doubts, {})
+    lines = [
+        "# `epidrift init` guessed these settings. See what they read with `epidrift check`, then `epidrift run`.",
+        f"name = {_toml(name)}",
+        "seed = 1",
+        f"\n[feeds.{FEED}]",
+        *feed,
+        f"\n[signals.{draft.signal}]",
+        *signal,
+        _ASSUMPTIONS,
+    ]
+    if draft.other_counts:
+        others = ", ".join(map(_toml, draft.other_counts[:20]))
+        lines += ["", *_comment(f"Each further signal gets a section like the one above. The file also has {others}.")]
+    return "\n".join([*lines, "\n[population]", *size, "", _MODEL])
+
+
+def _seen_from(folder: Path, section: Sourced) -> Sourced:
+    """A file in or near the project's folder gets a relative path, so that the two can move together."""
+    if section.source is None or "://" in section.source:
+        return section
+    source = Path(section.source)
+    source = source.parent.resolve() / source.name
+    for up, root in enumerate([folder.resolve(), *folder.resolve().parents][:3]):
+        if source.is_relative_to(root) and root != root.parent:
+            source = Path(*[".."] * up, source.relative_to(root))
+            break
+    return section.model_copy(update={"source": source.as_posix()})
+
+
+def _keys(
+    section: BaseModel, leading: tuple[str, ...], doubts: Mapping[str, str], meanings: Mapping[str, str]
+) -> Iterator[str]:
+    """The `leading` keys that have a value, and then any other that was set."""
+    for key in dict.fromkeys([*leading, *sorted(section.model_fields_set)]):
+        value = getattr(section, key)
+        if value in (None, (), {}):
+            continue
+        if key in doubts:
+            yield from _comment(f"CHECK: {doubts[key]}")
+        line = f"{key} = {_toml(value)}"
+        fits = key in meanings and max(len(line), 24) + len(meanings[key]) < _WIDTH
+        yield f"{line:<24} # {meanings[key]}" if fits else line
+
+
+def _comment(text: str) -> list[str]:
+    printable = "".join(character if character.isprintable() else " " for character in text)
+    return textwrap.wrap(printable, _WIDTH, initial_indent="# ", subsequent_indent="# ")
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, tuple):
+        return _toml(value[0]) if len(value) == 1 else f"[{', '.join(map(_toml, value))}]"
+    if isinstance(value, dict):
+        pairs = (f"{k if re.fullmatch('[A-Za-z0-9_-]+', k) else _toml(k)} = {_toml(v)}" for k, v in value.items())
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, bool | dt.date):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        return f"{int(value):_}" if value == int(value) else repr(value)
+    text = str(value).replace("\\", "\\\\").replace('"', '\\"')
+    return '"' + "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in text) + '"'
