@@ -17,6 +17,7 @@ from epidrift.feeds import Readings, Surveillance, read_feeds
 from epidrift.models.streams import Stream
 from epidrift.models.system import System
 from epidrift.project.file import Document, read_document, set_key, validate
+from epidrift.project.plausibility import check_values
 from epidrift.project.schema import ProjectSettings
 
 
@@ -27,9 +28,7 @@ class Project:
     mirror: A folder that holds each source under its own name, to be read in its place.
     """
 
-    def __init__(
-        self, path: Path, document: Document, output: Path | None = None, mirror: Path | None = None
-    ) -> None:
+    def __init__(self, path: Path, document: Document, output: Path | None = None, mirror: Path | None = None) -> None:
         self.path, self.mirror, self._document = path, mirror, document
         self.settings = validate(ProjectSettings, {"name": path.stem, **document}, path.name)
         self.output = output or path.parent / "output" / self.settings.name
@@ -117,6 +116,7 @@ class Project:
             )
             system = System(dynamics, signals, 1.0, given.model.level_noise_of(dynamics.model))
             _ = system.weights
+            check_values(system)
         return system
 
     def _check_memory(self, locations: int) -> None:

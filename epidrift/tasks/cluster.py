@@ -39,6 +39,7 @@ class Cluster:
                 threads_per_worker=1,
                 processes=self._workers > 1,
                 host="127.0.0.1",
+                protocol="tcp://",
                 dashboard_address="127.0.0.1:0",
                 memory_limit=0,
                 silence_logs=logging.CRITICAL,
@@ -60,9 +61,7 @@ class Cluster:
 
         def submit(count: int) -> None:
             for job in islice(waiting, count):
-                running.add(
-                    self.client.submit(_Call(function, job), key=f"{function.__name__}-{os.urandom(8).hex()}")
-                )
+                running.add(self.client.submit(_Call(function, job), key=f"{function.__name__}-{os.urandom(8).hex()}"))
 
         submit(2 * self.size + 1)
         for future in running:

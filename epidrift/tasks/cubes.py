@@ -66,7 +66,7 @@ def forecast_cubes(forecasts: Mapping[str, Forecast], samples: int) -> Cubes:
             name: (("location", "horizon", last[0]), whole[row], _forecast_about(name, summed, unit))
             for row, (name, summed) in enumerate(zip(example.names, example.summed, strict=True))
         }
-        horizon = ("horizon", 1 + np.arange(whole.shape[2]), {"long_name": f"{unit}s after the origin"})
+        horizon = ("horizon", 1 + np.arange(whole.shape[2]), {"long_name": f"{unit}s after the origin", "units": unit})
         coords = {"location": np.array(list(forecasts), dtype=object), "horizon": horizon, last[0]: last}
         return xr.Dataset(variables, coords)
 

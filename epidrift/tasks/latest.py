@@ -32,7 +32,8 @@ def latest_ensembles(project: Project, store: Store) -> dict[str, Latest]:
         raise InputError(
             str(project.output), "there is no daily run here.", f"Run `epidrift run {project.path.name}` first."
         )
-    origin, listing = date.fromisoformat(stored_origin), store.list_checkpoints()
+    commit = store.snapshot()
+    origin, listing = date.fromisoformat(stored_origin), commit.list_checkpoints()
     surveillance = Surveillance(store.observations(), store.locations(), stored_inputs(store))
     latest = {}
     for location, tracker in project.trackers(surveillance, read_promotions(store), origin).items():
@@ -44,7 +45,7 @@ def latest_ensembles(project: Project, store: Store) -> dict[str, Latest]:
                 "the model or the filter is not the one that the last daily run used.",
                 "Run `epidrift run` again first, or give the same --set options as it had.",
             )
-        system, state = tracker.system_on(origin), store.read_checkpoint(location, origin).arrays
+        system, state = tracker.system_on(origin), commit.read_checkpoint(location, origin).arrays
         members = tracker.method.ensemble(system, state)
         latest[location] = Latest(tracker.system_on(date.max), members, origin, tracker.evidence)
     return latest

@@ -1,0 +1,20 @@
+"""Compares the cubes of two output folders."""
+
+import xarray as xr
+
+import epidrift
+
+SERIES = ("observations", "analysis", "smoothed", "predicted", "diagnostics")
+FORECASTS = ("forecast/daily", "forecast/weekly", "forecast/samples")
+
+
+def cube(output, group):
+    return epidrift.open(output)[group].to_dataset().load().sortby("location")
+
+
+def assert_same_results(output, expected):
+    """Bit for bit: the whole history, and the last forecast."""
+    for group in SERIES:
+        xr.testing.assert_equal(cube(output, group), cube(expected, group))
+    for group in FORECASTS:
+        xr.testing.assert_equal(cube(output, group).isel(origin=-1), cube(expected, group).isel(origin=-1))
