@@ -108,7 +108,7 @@ class Bridge(Particle):
     def _promising(
         self, system: StateSpace, x: Array, weights: Array, guide: Guide, stream: Stream
     ) -> tuple[Array, Array, Picks | None]:
-        """More copies of the starts that are likely to fit, with log weights that undo the favour; and their origins."""
+        """More copies of the starts that are likely to fit, log weights that undo the favour, and their origins."""
         log_weights, log_fit = np.log(weights), guide.log_fit(system.to_analysis(x))
         typical = normalised(log_weights + log_fit)[1]
         # The favours average 1, so that these weights need no scaling.
