@@ -24,12 +24,12 @@ METHODS = {
     "mle": "optimisers.maximum:MaximumLikelihood",
     "map": "optimisers.maximum:MaximumPosterior",
     "if2": "optimisers.if2:IteratedFiltering",
-    "girsanov": "girsanov:Girsanov",
+    "girsanov": "girsanov.method:Girsanov",
     "metropolis": "samplers.metropolis:Metropolis",
     "ensemble": "samplers.ensemble:Ensemble",
     "pmmh": "samplers.pmmh:ParticleMarginal",
-    "gradient_matching": "gradient_matching:GradientMatching",
-    "gp": "gp:GaussianProcess",
+    "gradient_matching": "gaussian_process.gradient_matching:GradientMatching",
+    "gp": "gaussian_process.prior:GaussianProcess",
 }
 
 
