@@ -3,16 +3,22 @@
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from annotated_types import Ge, Gt, Le
 from numba import njit
 
 from epidrift.assimilation.filters.base import Diagnostics, State, Step
-from epidrift.assimilation.filters.trouble import normal_log_density, replace_broken, tempering
+from epidrift.assimilation.filters.trouble import (
+    normal_log_density,
+    outliers,
+    replace_broken,
+    skipping_impossible,
+    tempering,
+)
 from epidrift.models.arrays import Array
 from epidrift.models.day import Day
-from epidrift.models.flags import Trouble
 from epidrift.models.state_space import StateSpace
 from epidrift.models.streams import Stream
 from epidrift.models.vector_math import OPTIONS
@@ -51,9 +57,9 @@ class EnsembleFilter:
     outlier: Reports further than this many standard deviations from their prediction are given less weight.
     """
 
-    members: int = 1000
-    inflation: float = 1.0
-    outlier: float = 3.0
+    members: Annotated[int, Ge(2)] = 1000
+    inflation: Annotated[float, Ge(1), Le(10)] = 1.0
+    outlier: Annotated[float, Gt(0)] = 3.0
 
     def analyse(self, anomalies: Array, misses: Array, stream: Stream) -> Sequence[Update]:
         """From the predictions' anomalies (reports, members) and the reports less their mean, under unit noise."""
@@ -62,6 +68,7 @@ class EnsembleFilter:
     def start(self, system: StateSpace, day: Day, stream: Stream) -> State:
         return {"members": system.initial(self.members, day, stream)}
 
+    @skipping_impossible
     def step(self, system: StateSpace, state: State, day: Day, stream: Stream) -> Step:
         x = system.advance(state["members"], day, stream)
         broken = replace_broken(x)
@@ -74,9 +81,7 @@ class EnsembleFilter:
         covariance = np.einsum("im,jm->ij", anomalies, anomalies) / (self.members - 1)
         innovations = misses / np.sqrt(covariance.diagonal() + 1.0)
         log_density = normal_log_density(misses, covariance + np.eye(len(misses))) + log_slope
-        trouble = tuple(
-            Trouble.OUTLIER if abs(each) > self.outlier else Trouble(0) for each in innovations.tolist()
-        )
+        trouble = outliers(innovations, self.outlier)
         if any(trouble):
             scale = tempering(misses, covariance.diagonal(), self.outlier)
             anomalies, misses = anomalies * scale[:, None], misses * scale

@@ -1,10 +1,58 @@
 """Defences that the filters share, against wild reports and broken members."""
 
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import wraps
+from typing import TypeVar, cast
+
 import numpy as np
 
+from epidrift.assimilation.filters.base import Filter, State, Step
 from epidrift.errors import RunError
 from epidrift.models.arrays import Array
+from epidrift.models.day import Day
 from epidrift.models.flags import Trouble
+from epidrift.models.state_space import StateSpace
+from epidrift.models.streams import Stream
+from epidrift.models.system import System
+
+_StepMethod = TypeVar("_StepMethod", bound=Callable[..., Step])
+_MOST_PER_HEAD = 2.0  # a report of everyone may exceed the population through its noise, but not by so much
+
+
+def is_possible(system: StateSpace, signal: int, report: float) -> bool:
+    """Whether any state could give the report: it is finite, in its noise's support, and in scale with the people."""
+    if not isinstance(system, System) or (noise := system.signals[signal].noise) == "normal":
+        return math.isfinite(report)
+    supported = report > 0 if noise == "lognormal" else report >= 0
+    if report <= _MOST_PER_HEAD * system.population:
+        return supported
+    return math.isfinite(report) and not system.dynamics.algebra.closed
+
+
+def skipping_impossible(step: _StepMethod) -> _StepMethod:
+    """Wraps a filter's `step`, so that impossible reports are hidden from it, and flagged."""
+
+    @wraps(step)
+    def guarded(method: Filter, system: StateSpace, state: State, day: Day, stream: Stream) -> Step:
+        seen = day.seen
+        possible = [is_possible(system, signal, day.reports[signal]) for signal in seen]
+        if all(possible):
+            return step(method, system, state, day, stream)
+        reports = np.array(day.reports)
+        reports[seen] = np.where(possible, reports[seen], np.nan)
+        taken = step(method, system, state, replace(day, reports=tuple(reports.tolist())), stream)
+        innovations, flags = np.full(len(seen), np.nan), iter(taken.diagnostics.trouble)
+        innovations[possible] = taken.diagnostics.innovations
+        trouble = tuple(next(flags) if each else Trouble.IMPOSSIBLE for each in possible)
+        return replace(taken, diagnostics=replace(taken.diagnostics, innovations=innovations, trouble=trouble))
+
+    return cast(_StepMethod, guarded)
+
+
+def outliers(innovations: Array, limit: float) -> tuple[Trouble, ...]:
+    return tuple(Trouble.OUTLIER if abs(each) > limit else Trouble(0) for each in innovations.tolist())
 
 
 def replace_broken(x: Array) -> Trouble:
@@ -13,9 +61,7 @@ def replace_broken(x: Array) -> Trouble:
         return Trouble(0)
     sound = np.isfinite(x).all(axis=0)
     if sound.sum() < 2:
-        raise RunError(
-            "the model gave NaN or infinity for every member. Look for a rate that divides by zero."
-        )
+        raise RunError("the model gave NaN or infinity for every member. Look for a rate that divides by zero.")
     x[:, ~sound] = x[:, np.resize(np.flatnonzero(sound), (~sound).sum())]
     return Trouble.NOT_FINITE
 
@@ -34,6 +80,4 @@ def tempering(misses: Array, variances: Array, limit: float) -> Array:
 def normal_log_density(misses: Array, covariance: Array) -> float:
     if len(misses) == 1:
         return float(-0.5 * (misses[0] ** 2 / covariance[0, 0] + np.log(2 * np.pi * covariance[0, 0])))
-    return float(
-        -0.5 * (misses @ np.linalg.solve(covariance, misses) + np.linalg.slogdet(2 * np.pi * covariance)[1])
-    )
+    return float(-0.5 * (misses @ np.linalg.solve(covariance, misses) + np.linalg.slogdet(2 * np.pi * covariance)[1]))
