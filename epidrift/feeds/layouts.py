@@ -132,7 +132,7 @@ def _excuse_undated(
     notes = []
     if feed.layout == "linelist":
         filled = (undated.cells != BLANK).sum(axis=1)
-        counted = counted if values else (filled > 1) | shaped
+        counted = counted if values else (filled > 1) | shaped | (undated.cells[:, 0] == BLANK) | (blank & ~below)
         if (unknown := counted & blank & ~remark & ~total).any():
             notes.append(f"{key}: left out {count(unknown.sum(), 'row')} with no date in {quote(dates.name)}.")
         counted &= ~blank

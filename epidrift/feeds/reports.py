@@ -68,7 +68,7 @@ def check_dates(reports: Reports, entries: Entries, series: SeriesSettings | Non
     # Tomorrow has begun somewhere, and a week may be reported while it is under way.
     latest = number_of(dt.date.today()) + (6 if series and series.every == "week" else 1)
     if series and dated.day[last] > latest and not entries.feed.accept_future:
-        at = int(np.where(dated.day > latest, dated.day, dated.day.max()).argmin())
+        at = int(np.where(dated.day > latest, dated.day, dated.day.max() + 1).argmin())
         fix = f"Correct it, or check {entries.key}.date_format. For simulated data, set accept_future = true there."
         raise InputError(dated.place(int(dated.row[at])), f"{iso(dated.day[at])} is in the future.", fix)
     if dated.day[last] - dated.day[first] > MAX_YEARS * 365.25:
@@ -180,11 +180,12 @@ def _find_strata(entries: Entries, reports: Reports, slot: Ints, measured: Colle
         label = sheet.find(entries.feed.label, f"{entries.key}.label")
         others = [index for index in others if index != label]
     kinds = {index: _describe(sheet, index, entries) for index in others}
+    several_days = entries.feed.layout == "long" and reports.day.min() < reports.day.max()
     strata = []
     for index in sorted(others, key=kinds.__getitem__):
         numeric, distinct = kinds[index]
         known = int(identity.max()) + 1
-        row_numbers = distinct == len(sheet) and entries.feed.layout == "long" and len(np.unique(reports.day)) > 1
+        row_numbers = not sheet.header[index] or (distinct == len(sheet) and several_days)
         if known == len(identity) or (numeric and (row_numbers or (np.bincount(identity) > 1).mean() < 0.5)):
             continue
         finer = pd.factorize(identity.astype(np.int64) * len(sheet.texts) + sheet.cells[reports.row, index])[0]

@@ -19,7 +19,8 @@ from epidrift.feeds.wording import listing
 
 _TABLE = re.compile(r"\.(csv|tsv|tab|psv|txt|dat|xls[xmb]?|ods|parquet|pq|jsonl?|ndjson|gz|bz2|xz|zip)$", re.I)
 _NOT_DATA = re.compile(r"[._~]|read_?me|licen[cs]e", re.I)
-_OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ\0": lzma.open}
+_OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ\0": lzma.open}
+_OPENERS |= {b"BZh%d1AY" % level: bz2.open for level in range(1, 10)}
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _TRUSTED_BYTES = 200_000_000
 _DEEPEST = 3
