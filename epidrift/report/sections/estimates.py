@@ -1,0 +1,122 @@
+"""What the filter made of a location's reports: the fit, Rt, the compartments and the parameters."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from epidrift.report.extracts import OUTER, Extract
+from epidrift.report.page.blocks import Block, Column, Grid, Section, Table, Tabs, section
+from epidrift.report.page.charts import BLUE, GREEN, INK, ORANGE, PURPLE, VERMILION, Chart, Layer, Rule
+from epidrift.report.place import Place
+from epidrift.report.wording import capital, day, estimate, figure, plural, share, spoken
+
+_DAILY_FOR = 182  # days; before them, slow quantities are drawn from one day a week
+_MOST_PANELS = 24
+
+
+def reproduction(place: Place) -> list[Section]:
+    histories, layers = place.histories, []
+    if (smoothed := histories.smoothed.of("rt", place.code)) is not None:
+        layers.append(Layer("fan", "With hindsight (smoothed)", histories.smoothed.days, smoothed))
+    if (filtered := histories.filtered.of("rt", place.code)) is not None:
+        layers.append(Layer("fan", "As known on the day (filtered)", histories.filtered.days, filtered, GREEN))
+    ahead = []
+    if (forecast := histories.daily.of("rt", place.code)) is not None:
+        days = histories.daily.days[-1] + 1 + np.arange(forecast.shape[1])
+        ahead = [Layer("fan", "Forecast", days, forecast[-1], VERMILION)]
+    captions = (
+        "Each day's estimate also uses the reports that came after it. The last days are the least certain.",
+        "Each day's estimate uses only the reports up to that day, so it notices a change late.",
+    )
+    views = {
+        layer.name: [
+            Chart(
+                "Reproduction number, Rt",
+                "infections per infected person",
+                [layer, *ahead],
+                caption,
+                [Rule(y=1)],
+                history=True,
+            )
+        ]
+        for layer, caption in zip(layers, captions, strict=False)
+    }
+    introduction = "Above 1 the epidemic grows; below 1 it shrinks. Ranges are 50% and 90%."
+    return section("Rt", [Tabs(views)], introduction)
+
+
+def fit(place: Place) -> list[Section]:
+    views = {capital(spoken(signal)): [_fit(place, signal)] for signal in place.reports}
+    introduction = "Each report, against what the model expected just before it saw it. Ranges are 50% and 90%."
+    return section("Fit", [Tabs(views)], introduction if place.histories.predicted.values else "")
+
+
+def compartments(place: Place) -> list[Section]:
+    cube = place.histories.smoothed
+    charts = [
+        Chart("New infections, reported or not", "people a day", [layer], history=True, counts=True)
+        for _, layer in _slow(cube, "infections", place.code, BLUE)
+    ]
+    for name, layer in _slow(cube, "compartment", place.code, BLUE):
+        # Susceptibles, drawn from zero, would be a flat line.
+        from_zero = bool(np.nanmin(layer.y) < 0.5 * np.nanmax(layer.y))
+        charts.append(Chart(f"Compartment {name}", "people", [layer], history=True, counts=True, from_zero=from_zero))
+    introduction = "How many people the model puts in each state, with hindsight: medians and 90% ranges."
+    return section("Compartments", _panels(charts), introduction)
+
+
+def parameters(place: Place) -> list[Section]:
+    cube = place.histories.smoothed
+    charts = [
+        Chart(spoken(name), _unit(cube.attributes[name].get("units", "")), [layer], history=True)
+        for name, layer in _slow(cube, "parameter", place.code, PURPLE)
+    ]
+    introduction = "The parameters that the filter estimates, with hindsight: medians and 90% ranges."
+    return section("Parameters", _panels(charts), introduction)
+
+
+def _fit(place: Place, signal: str) -> Chart:
+    reports, cube = place.reports[signal], place.histories.predicted
+    values, used = reports.values * reports.scale, reports.used
+    layers, remarks = [], []
+    if (predicted := cube.of(signal, place.code)) is not None:
+        rows = np.searchsorted(cube.days, reports.days).clip(max=len(cube.days) - 1)
+        seen = (cube.days[rows] == reports.days) & np.isfinite(predicted[rows, 0])
+        band, truth = predicted[rows[seen]], reports.values[seen]
+        layers.append(Layer("fan", "Expected", reports.days[seen], band * reports.scale[seen, None]))
+        if seen.any():
+            within = np.mean((band[:, 0] <= truth) & (truth <= band[:, -1]))
+            remarks.append(f"The 90% range held {share(within)} of {plural(len(truth), 'report')}.")
+    # One backlog would flatten the rest of the chart.
+    top = max(np.fmax.reduce(each, axis=None, initial=0) for each in (values[used], *(each.y for each in layers)))
+    aside = values[~used].clip(0, top or None)
+    layers.append(Layer("points", "Reported", reports.days[used], values[used], INK))
+    layers.append(Layer("crosses", "Set aside", reports.days[~used], aside, ORANGE, values[~used]))
+    if (aside != values[~used]).any():
+        remarks.append("A cross at the edge stands for a value beyond it.")
+    if (reports.scale != 1).any():
+        remarks.append(f"Reports that cover other periods are scaled to {plural(reports.period, 'day')}.")
+    return Chart(f"Reported {spoken(signal)}", reports.unit, layers, " ".join(remarks), history=True, counts=True)
+
+
+def _slow(cube: Extract, role: str, location: str, colour: str) -> Iterator[tuple[str, Layer]]:
+    age = np.arange(len(cube.days))[::-1]
+    kept = (age < _DAILY_FOR) | (age % 7 == 0)
+    for name in cube.names(role):
+        if (values := cube.of(name, location)) is not None:
+            yield name, Layer("fan", "Estimate", cube.days[kept], values[kept, OUTER], colour)
+
+
+def _panels(charts: list[Chart]) -> Iterator[Block]:
+    """Beyond a screenful or two, the rest are only listed."""
+    yield Grid(charts[:_MOST_PANELS], 2 if len(charts) in (2, 4) else 3)
+    rows = []
+    for chart in charts[_MOST_PANELS:]:
+        (layer,) = chart.layers
+        last = np.flatnonzero(np.isfinite(layer.y[:, 0]))[-1:]
+        rows += [[chart.title, day(layer.x[at]), estimate(layer.y[at], figure)] for at in last]
+    yield Table("The others", [Column("Name", numeric=False), Column("Date"), Column("Estimate", "90% range")], rows)
+
+
+def _unit(stored: str) -> str:
+    return {"1": "share", "as declared; rates are per day": "per day, if a rate"}.get(stored, stored)

@@ -1,0 +1,108 @@
+"""A location's newest forecast, and its earlier ones against what happened."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from epidrift.report import scope
+from epidrift.report.page.blocks import Block, Column, Grid, Section, Table, Tabs, section
+from epidrift.report.page.charts import INK, VERMILION, Chart, Layer, Rule
+from epidrift.report.place import Place
+from epidrift.report.reports import Reports
+from epidrift.report.wording import capital, day, estimate, plural, spoken
+
+_WEEKS_BEHIND = 8
+_MOST_HORIZONS = 8
+
+
+def forecast(place: Place) -> list[Section]:
+    views = {capital(spoken(signal)): list(_forecast(place, signal)) for signal in place.reports}
+    introduction = (
+        "What is expected to be reported. The line is the median; the outcome should lie in the darker range "
+        "half of the time, and in the lighter range nine times in ten."
+    )
+    return section("Forecast", [Tabs(views)], introduction)
+
+
+def past_forecasts(place: Place) -> list[Section]:
+    views = {capital(spoken(signal)): list(_past(place, signal)) for signal in place.reports}
+    introduction = "Forecasts as they were issued, against the reports as they stand today."
+    return section("Past forecasts", [Tabs(views)], introduction)
+
+
+def weekly_unit(reports: Reports) -> str:
+    return "people a week" if reports.summed else "people, on the week's last day"
+
+
+def _forecast(place: Place, signal: str) -> Iterator[Block]:
+    reports, histories, name = place.reports[signal], place.histories, spoken(signal)
+    daily, weekly = histories.daily.of(signal, place.code), histories.weekly.of(signal, place.code)
+    charts, rows = [], []
+    if daily is not None and (reports.daily or weekly is None):
+        origin = histories.daily.days[-1]
+        recent = (reports.days > origin - 7 * _WEEKS_BEHIND) & reports.used
+        layers = [
+            Layer("fan", "Forecast", origin + 1 + np.arange(daily.shape[1]), daily[-1], VERMILION),
+            Layer(
+                "points",
+                "Reported",
+                reports.days[recent],
+                (reports.values * reports.scale)[recent] / reports.period,
+                INK,
+            ),
+        ]
+        unit = "people a day" if reports.summed else "people"
+        charts.append(Chart(f"Daily {name}", unit, layers, rules=[Rule(x=origin)], counts=True))
+    if weekly is not None and np.isfinite(weekly[-1]).any():
+        origin = histories.weekly.days[-1]
+        behind, ahead = origin - 7 * np.arange(_WEEKS_BEHIND + 1)[::-1], origin + 7 + 7 * np.arange(weekly.shape[1])
+        layers = [
+            Layer("ranges", "Forecast", ahead, weekly[-1], VERMILION),
+            Layer("line", "Reported", behind, reports.weekly(behind), INK),
+        ]
+        charts.append(Chart(f"Weekly {name}", weekly_unit(reports), layers, counts=True))
+        rows = [
+            [day(end), estimate(band).text, estimate(band[1:-1]).detail, estimate(band).detail]
+            for end, band in zip(ahead, weekly[-1], strict=True)
+            if np.isfinite(band).all()
+        ]
+    yield Grid(charts)
+    columns = [Column("Week ending", numeric=False), Column("Median"), Column("50% range"), Column("90% range")]
+    yield Table(f"Forecast of weekly {name}", columns, rows)
+
+
+def _past(place: Place, signal: str) -> Iterator[Block]:
+    cube, reports = place.histories.weekly, place.reports[signal]
+    if (issued := cube.of(signal, place.code)) is None:
+        return
+    ends = cube.days[:, None] + 7 + 7 * np.arange(issued.shape[1])
+    judged = np.isfinite(issued[:, 0]).all(axis=-1) & (ends[:, 0] <= cube.days[-1])
+    if not judged.any():
+        return
+    origins, issued, ends = cube.days[judged], issued[judged], ends[judged]
+    weeks = np.arange(origins[-1] + 7 * ends.shape[1], origins[0] - 29, -7)[::-1]
+    title, unit = f"Weekly {spoken(signal)}", weekly_unit(reports)
+    happened = Layer("line", "Reported", weeks, reports.weekly(weeks), INK)
+    fans = _fans(origins, issued, reports)
+    views = {"Whole forecasts": [Chart(f"{title}, as forecast", unit, [fans, happened], counts=True)]}
+    for week in range(min(ends.shape[1], _MOST_HORIZONS)):
+        ahead, truth, band = f"{plural(week + 1, 'week')} ahead", reports.weekly(ends[:, week]), issued[:, week]
+        if known := np.isfinite(truth + band[:, 0]).sum():
+            within = ((band[:, 0] <= truth) & (truth <= band[:, -1])).sum()
+            layers = [
+                Layer("ranges", "Forecast", ends[:, week], band, VERMILION),
+                Layer("points", "Reported", ends[:, week], truth, INK),
+            ]
+            caption = f"The 90% range held the outcome in {within} of {plural(known, 'forecast')}."
+            views[ahead] = [Chart(f"{title}, {ahead}", unit, layers, caption, counts=True)]
+    yield Tabs(views)
+
+
+def _fans(origins: np.ndarray, issued: np.ndarray, reports: Reports) -> Layer:
+    """Those that do not overlap, each opening from the week that ends on its origin."""
+    _, weeks, levels = issued.shape
+    kept = scope.spaced(origins, 7 * weeks)
+    start = np.broadcast_to(reports.weekly(origins[kept])[:, None, None], (len(kept), 1, levels))
+    bands = np.concatenate([start, issued[kept], np.full_like(start, np.nan)], axis=1)
+    days = origins[kept, None] + 7 * np.minimum(np.arange(weeks + 2), weeks)
+    return Layer("fan", "Forecast", days.ravel(), bands.reshape(-1, levels), VERMILION)

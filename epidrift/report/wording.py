@@ -1,0 +1,65 @@
+"""Numbers, dates and names as the report writes them."""
+
+import math
+from collections.abc import Callable, Sequence
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from epidrift.report.page.blocks import Cell
+
+MISSING = "–"
+
+
+def count(value: float) -> str:
+    if not math.isfinite(value):
+        return MISSING
+    return f"{value:,.0f}" if abs(value) >= 10 or value == round(value) else figure(value, 2)
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """To so many significant digits, with an exponent only for the very small and the very large."""
+    if not math.isfinite(value):
+        return MISSING
+    if value == 0 or not 1e-4 <= abs(value) < 1e12:
+        return f"{value:.{digits}g}"
+    return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+
+
+def ratio(value: float) -> str:
+    return f"{value:.2f}" if math.isfinite(value) else MISSING
+
+
+def share(value: float) -> str:
+    return f"{value:.0%}" if math.isfinite(value) else MISSING
+
+
+def chance(value: float) -> str:
+    """A model is never certain."""
+    return ">99%" if value > 0.99 else "<1%" if value < 0.01 else share(value)
+
+
+def estimate(quantiles: Sequence[float] | np.ndarray, style: Callable[[float], str] = count) -> Cell:
+    """The middle one of `quantiles`, with the first and the last as its range."""
+    low, median, high = quantiles[0], quantiles[len(quantiles) // 2], quantiles[-1]
+    spread = f"{style(low)} to {style(high)}" if math.isfinite(low + high) else ""
+    return Cell(style(median), spread, median)
+
+
+def day(when: date | np.datetime64 | str) -> str:
+    stamp = pd.Timestamp(when)
+    return f"{stamp.day} {stamp:%b %Y}"
+
+
+def plural(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def spoken(name: str) -> str:
+    """An identifier of the project file, as words."""
+    return name.replace("_", " ")
+
+
+def capital(words: str) -> str:
+    return words[:1].upper() + words[1:]
