@@ -1,0 +1,42 @@
+"""The quantities that a goal can limit and a comparison can show."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from epidrift.errors import InputError, choose_from
+from epidrift.models.algebra import Algebra
+from epidrift.models.arrays import Array
+from epidrift.models.system import System
+
+# From the state at the end of a day and the day's parameter values, to one number for each draw.
+Reading = Callable[[Array, Array], Array]
+
+
+def reading(system: System, quantity: str) -> Reading:
+    """`rt`, the day's `infections`, a compartment, or a signal's expected report without its weekday factor."""
+    layout, algebra = system.layout, system.dynamics.algebra
+    if quantity == "rt":
+        return lambda x, p: algebra.rt(x[layout.compartments], p)
+    rows = {name: row for row, name in enumerate((*system.model.compartments, "infections"))}
+    rows |= {signal.name: row for signal, row in zip(system.signals, layout.expected, strict=True)}
+    if quantity not in rows:
+        raise InputError(quantity, "it is not a signal or a compartment.", choose_from(quantity, [*rows, "rt"]))
+    return lambda x, p: x[rows[quantity]]
+
+
+def is_flow(system: System, quantity: str) -> bool:
+    """Whether it counts events, so that its days can be added up."""
+    return quantity in ("infections", *(signal.name for signal in system.signals if signal.kind == "incidence"))
+
+
+def entry_rows(algebra: Algebra) -> list[int]:
+    """The compartments that new infections enter: E in an SEIR model, I in an SIR model."""
+    _ = algebra.next_generation  # refuses a model with no infections
+    return np.flatnonzero((algebra.stoichiometry[:, algebra.infections] > 0).any(axis=1)).tolist()
+
+
+def entry_flows(algebra: Algebra, x: Array, p: Array) -> tuple[Array, Array]:
+    """People a day into those compartments, and out of them. The difference is the net inflow G."""
+    signs, rates = algebra.stoichiometry[entry_rows(algebra)].sum(axis=0), algebra.flow_rates(x, p)
+    return rates[signs > 0].sum(axis=0), rates[signs < 0].sum(axis=0)

@@ -1,0 +1,21 @@
+"""The control flow: from stored estimates to what it would take."""
+
+from pathlib import Path
+
+from prefect import flow
+
+from epidrift.tasks import control as steps
+from epidrift.tasks.cluster import Cluster
+from epidrift.tasks.daily import publish
+from epidrift.tasks.options import RunOptions
+
+
+@flow(name="control", persist_result=False)
+def control_flow(path: Path, name: str | None = None, options: RunOptions = RunOptions()) -> steps.ControlSummary:
+    """Solves one `[control.NAME]`, or all. A daily run may go on meanwhile: the lock is held only to commit."""
+    project = options.load(path)
+    problems = steps.read_estimates(project, name)
+    with Cluster(options.workers, options.scheduler) as cluster:
+        results = [steps.solve(problem, cluster) for problem in problems]
+    publish(project, steps.commit(project, results))
+    return steps.announce(project, results)
