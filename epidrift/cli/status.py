@@ -1,6 +1,7 @@
 """`epidrift status`: where each location stands, and how the last runs went."""
 
 import math
+import textwrap
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated
 
@@ -49,7 +50,8 @@ def summary_table(results: "Reader", most: int | None = _MOST_LOCATIONS) -> Tabl
 
     now = overview(results)
     rows, newest = now.table, now.table["day"].max()
-    table = _table(f"On {newest:%Y-%m-%d}: medians, with 90% intervals" if rows["day"].count() else "No analysis yet")
+    title = f"On {newest:%Y-%m-%d}: medians, with 90% intervals" if rows["day"].count() else "No analysis yet"
+    table = _table(title + (" (simulated data)" if results.read_note("project", {}).get("simulated") else ""))
     if most is not None and len(rows) > most:
         table.caption = f"The {most} of {len(rows):,} locations likeliest to be growing. `status --all` shows all."
         rows = rows.sort_values(["growth_probability", "rt"], ascending=False).head(most)
@@ -69,8 +71,12 @@ def summary_table(results: "Reader", most: int | None = _MOST_LOCATIONS) -> Tabl
 
 def _runs(results: "Reader", last: int | None) -> Table:
     table = _table("Last runs", "Run", "Kind", "Committed (UTC)", "Notes")
+    said: set[str] = set(results.read_note("warnings", []))
     for run in results.history(last):
-        table.add_row(str(run.run), run.kind, f"{run.committed_at:%Y-%m-%d %H:%M}", _literal(" ".join(run.notes)))
+        notes = " ".join(note for note in run.notes if note not in said)
+        said.update(run.notes)
+        notes = notes if last is None else textwrap.shorten(notes, 160, placeholder=" ...")
+        table.add_row(str(run.run), run.kind, f"{run.committed_at:%Y-%m-%d %H:%M}", _literal(notes))
     return table
 
 
@@ -85,7 +91,8 @@ def _refits(results: "Reader") -> Iterator[Table]:
 
 
 def _warnings(results: "Reader", everything: bool) -> Iterator[RenderableType]:
-    warnings = results.read_note("warnings", [])
+    failures = [f"Location {name} failed: {cause}" for name, cause in results.read_note("failures", {}).items()]
+    warnings = [*failures, *results.read_note("warnings", [])]
     shown = warnings if everything else warnings[:_MOST_WARNINGS]
     for warning in shown:
         yield Text.assemble(("Warning: ", "yellow"), _literal(str(warning)))

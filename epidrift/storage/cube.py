@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import zarr
 
 from epidrift.storage import encoding
@@ -55,7 +54,8 @@ class Cube:
 
     def positions(self, dim: str, labels: np.ndarray) -> np.ndarray:
         """Where `labels` lie on an axis; -1 for those that it lacks."""
-        return pd.Index(self.axis(dim)).get_indexer(pd.Index(labels))
+        known = {label: position for position, label in enumerate(self.axis(dim).tolist())}
+        return np.array([known.get(label, -1) for label in labels.tolist()], dtype=np.intp)
 
     def include(self, dim: str, labels: np.ndarray, attributes: Attributes | None = None) -> None:
         """Grow an axis to hold `labels`. Text is added at the end; numbers and dates are kept in order."""

@@ -108,7 +108,7 @@ def _tables(
     for path, cube in cubes.items():
         if path == "observations":
             stem = f"{path}-known-on-{known_on}" if known_on else path
-            yield stem, _selected_reports(commit.observations(known_on), cube, selection)
+            yield stem, _selected_reports(commit.observations(known_on), cube, selection, known_on)
             continue
         parts = flat_files.by_shape(cube)
         for dims, part in parts.items():
@@ -116,11 +116,19 @@ def _tables(
             yield "-".join([*path.split("/"), *suffix]), flat_files.rows(part, dims)
 
 
-def _selected_reports(table: pd.DataFrame, cube: xr.Dataset, selection: Selection) -> pd.DataFrame:
+def _selected_reports(
+    table: pd.DataFrame, cube: xr.Dataset, selection: Selection, known_on: date | None
+) -> pd.DataFrame:
     labels = dict(zip(cube["location"].values, cube["label"].values, strict=True))
     first, last = np.datetime64(selection.first or date.min), np.datetime64(selection.last or date.max)
     keep = table["location"].isin(labels) & table["signal"].isin(list(cube.data_vars))
     table = table[keep & table["end"].between(first, last)].copy()
+    if table.empty and known_on:
+        raise InputError(
+            "--known-on",
+            f"none of these observations was in the store on {known_on}.",
+            "The dates are those of the runs, or their --as-of: see `epidrift status --all`.",
+        )
     table.insert(1, "label", table["location"].map(labels).astype(str))
     return table
 

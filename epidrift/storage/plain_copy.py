@@ -46,20 +46,18 @@ def refresh(repository: icechunk.Repository, output: Path) -> bool:
     if shown == newest:
         return False
     store = repository.readonly_session(snapshot_id=newest).store
-    readable = {snapshot.id for snapshot in repository.ancestry(snapshot_id=newest)}
+    changes = _changes(repository, shown, newest)
+    incremental = changes is not None
     try:
-        if shown is not None and shown in readable:
-            behind = _snapshot_in(spare)
-            if behind is not None and behind in readable:
-                (spare / _METADATA).unlink()  # Until it is written again, the spare is known to be unfinished.
-                _catch_up(spare, live, _changes(repository, behind, newest))
-            else:
-                _remove(spare)
-                shutil.copytree(live, spare, copy_function=_link, ignore=_root_metadata_of(live))
-            changes = _changes(repository, shown, newest)
+        if changes is None:
+            _remove(spare)
+            changes = _Changes(sync(_children(store)), frozenset())
+        elif (missed := _changes(repository, _snapshot_in(spare), newest)) is not None:
+            (spare / _METADATA).unlink()  # Until it is written again, the spare is known to be unfinished.
+            _catch_up(spare, live, missed)
         else:
             _remove(spare)
-            changes, shown = _Changes(frozenset(sync(_children(store))), frozenset()), None
+            shutil.copytree(live, spare, copy_function=_link, ignore=_root_metadata_of(live))
         for folder in changes.folders:
             _remove(spare / folder)
         sync(_fetch(store, spare, changes))
@@ -68,7 +66,7 @@ def refresh(repository: icechunk.Repository, output: Path) -> bool:
     except Exception:
         _remove(spare)
         raise
-    if shown is None:
+    if not incremental:
         _remove(spare)
     return True
 
@@ -88,13 +86,16 @@ def _snapshot_in(copy: Path) -> str | None:
     """The commit that a copy holds; None if it is missing, unfinished or has lost a group or an array."""
     try:
         root = json.loads((copy / _METADATA).read_bytes())
-        nodes = root["consolidated_metadata"]["metadata"]
-        return root["attributes"]["snapshot"] if all((copy / n / _METADATA).is_file() for n in nodes) else None
+        whole = all(os.path.isfile(f"{copy}/{node}/{_METADATA}") for node in root["consolidated_metadata"]["metadata"])
+        return root["attributes"]["snapshot"] if whole else None
     except (OSError, ValueError, KeyError, TypeError):
         return None
 
 
-def _changes(repository: icechunk.Repository, old: str, new: str) -> _Changes:
+def _changes(repository: icechunk.Repository, old: str | None, new: str) -> _Changes | None:
+    """What was written after `old`; None if that is not known, since it has expired or is of another store."""
+    if old == new or old not in {snapshot.id for snapshot in repository.ancestry(snapshot_id=new)}:
+        return None
     diff = repository.diff(from_snapshot_id=old, to_snapshot_id=new)
     folders = diff.new_arrays | diff.deleted_arrays | diff.new_groups | diff.deleted_groups
     keys = [f"{node}/{_METADATA}" for node in diff.updated_arrays | diff.updated_groups if node != "/"]

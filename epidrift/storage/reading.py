@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from datetime import date
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -11,6 +12,7 @@ import xarray as xr
 import zarr
 
 from epidrift.storage import observations, records, runs
+from epidrift.storage.backend import failures_named
 from epidrift.storage.checkpoints import Checkpoints
 from epidrift.storage.entries import Checkpoint, Provenance
 from epidrift.storage.locations import Locations
@@ -85,11 +87,33 @@ class Reader(ABC):
     def list_checkpoints(self) -> dict[str, list[tuple[date, str]]]:
         """Each location's (day, digest) pairs, oldest first."""
         with self._reading() as root:
-            return Checkpoints(root).listing()
+            return self._checkpoints_in(root).listing()
 
     def read_checkpoint(self, location: str, day: date) -> Checkpoint:
         with self._reading() as root:
-            return Checkpoints(root).read(location, day)
+            return self._checkpoints_in(root).read(location, day)
+
+    def _checkpoints_in(self, root: zarr.Group) -> Checkpoints:
+        return Checkpoints(root)
+
+
+class Snapshot(Reader):
+    """One commit, however many follow it."""
+
+    def __init__(self, root: zarr.Group, place: str) -> None:
+        self._root, self._place = root, place
+
+    @contextmanager
+    def _reading(self) -> Iterator[zarr.Group]:
+        with failures_named(self._place):
+            yield self._root
+
+    @cached_property
+    def _checkpoints(self) -> Checkpoints:
+        return Checkpoints(self._root)
+
+    def _checkpoints_in(self, root: zarr.Group) -> Checkpoints:
+        return self._checkpoints
 
 
 def cube_paths(root: zarr.Group) -> Iterator[str]:

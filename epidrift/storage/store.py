@@ -18,7 +18,7 @@ from epidrift.storage import backend, plain_copy
 from epidrift.storage.backend import BRANCH, failures_named, locked
 from epidrift.storage.encoding import json_value
 from epidrift.storage.entries import Provenance
-from epidrift.storage.reading import Reader
+from epidrift.storage.reading import Reader, Snapshot
 from epidrift.storage.settings import StorageSettings
 from epidrift.storage.transaction import Transaction
 
@@ -29,16 +29,6 @@ _SETTINGS_FILE = "storage.json"
 def open_output(output: str | os.PathLike[str]) -> xr.DataTree:
     """The cubes of an output folder's newest commit, as a lazy tree."""
     return Store(output).open()
-
-
-class _Snapshot(Reader):
-    def __init__(self, root: zarr.Group, place: str) -> None:
-        self._root, self._place = root, place
-
-    @contextmanager
-    def _reading(self) -> Iterator[zarr.Group]:
-        with failures_named(self._place):
-            yield self._root
 
 
 class Store(Reader):
@@ -58,7 +48,7 @@ class Store(Reader):
         with self._reading() as root:
             return "format_version" in root.attrs
 
-    def snapshot(self) -> Reader:
+    def snapshot(self) -> Snapshot:
         """The newest commit, for several reads that must agree. A folder with no results is refused."""
         with self._reading() as root:
             if "format_version" not in root.attrs:
@@ -67,7 +57,7 @@ class Store(Reader):
                     "there are no results here.",
                     "Run `epidrift run PROJECT` first, or name the folder that it wrote to.",
                 )
-            return _Snapshot(root, self.place)
+            return Snapshot(root, self.place)
 
     def open(self) -> xr.DataTree:
         return self.snapshot().open()
