@@ -10,9 +10,12 @@ from epidrift.report.results import Histories, Standing
 
 @dataclass(frozen=True)
 class Place:
+    """`catalogued` is whether the model is one of epidrift's own, so that the meaning of its names is known."""
+
     code: str
     standing: Standing
     histories: Histories
+    catalogued: bool
 
     @cached_property
     def reports(self) -> Mapping[str, Reports]:

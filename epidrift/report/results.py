@@ -1,6 +1,7 @@
 """Reads, from one commit, all that the report shows of the daily runs."""
 
 import json
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -49,7 +50,7 @@ class Standing:
 
 @dataclass(frozen=True)
 class Histories:
-    """The cubes, for the locations that have pages. `cut` is whether earlier days were left out."""
+    """The cubes, for the locations that have pages. `cut` and `thinned`: whether days, and origins, were left out."""
 
     observations: Extract
     predicted: Extract
@@ -59,23 +60,30 @@ class Histories:
     daily: Extract
     weekly: Extract
     cut: bool
+    thinned: bool
 
 
-def read_standing(reader: Reader, others: Sequence[str] = ()) -> Standing:
-    """`others` are locations that only a backtest knows."""
+def read_standing(reader: Reader, others: Mapping[str, str], only: Sequence[str] = ()) -> Standing:
+    """`others` labels the locations that a backtest knows. `only` chooses some by code or label."""
     now, observations = overview(reader), reader.read("observations")
     places = now.table.join(reader.locations()["population"])
     places = places.reindex(list(dict.fromkeys([*places.index, *others])))
-    codes = places.index.to_series().astype(str)
-    labels = places["label"].where(places["label"].fillna("") != "", codes).astype(str)
-    places["label"] = labels.where(~labels.duplicated(keep=False), labels + " (" + codes + ")")
-    signals = _signals(reader, now.signal, observations)
-    newest = now.origin or (places["day"].max() if places["day"].count() else None)
-    origin = None if newest is None else np.datetime64(newest, "D")
+    known = places["label"].dropna().to_dict()
+    labels = {code: str(known.get(code) or others.get(code) or code) for code in places.index}
+    uses = Counter(labels.values())
+    places["label"] = [label if uses[label] == 1 else f"{label} ({code})" for code, label in labels.items()]
+    signals = read_signals(reader, observations, reader.read("forecast/weekly"))
+    if now.signal:
+        signals = {now.signal: signals[now.signal]} | signals
+    newest = [np.datetime64(each, "D") for each in (now.origin, places["day"].max()) if pd.notna(each)]
+    origin = max(newest, default=None)
+    failures = reader.read_note("failures") or {}
+    if only:
+        places = places.loc[scope.named(places, only)]
+        failures = {code: cause for code, cause in failures.items() if code in places.index}
     days = np.empty(0, "datetime64[D]") if origin is None else origin - np.arange(7 * RECENT_WEEKS + 7)
     main = [name + suffix for name in list(signals)[:1] for suffix in SUFFIXES if suffix != "_raw"]
-    recent = extract(observations, list(places.index), days, main)
-    return Standing(places, signals, origin, recent, reader.read_note("failures") or {})
+    return Standing(places, signals, origin, extract(observations, list(places.index), days, main), failures)
 
 
 def read_histories(reader: Reader, standing: Standing, locations: Sequence[str], most_days: int) -> Histories:
@@ -87,6 +95,7 @@ def read_histories(reader: Reader, standing: Standing, locations: Sequence[str],
     smoothed = analysis if smoothed is None else smoothed
     hidden = [str(name) for name in (smoothed or ()) if name not in signals]
     measures = ["flags", "ess", *(f"{name}_{what}" for name in signals for what in ("flags", "innovation"))]
+    past = scope.past_origins(origins, most_days)
     return Histories(
         extract(observations, locations, days, [name + suffix for name in signals for suffix in SUFFIXES]),
         extract(predicted, locations, days, signals),
@@ -94,18 +103,20 @@ def read_histories(reader: Reader, standing: Standing, locations: Sequence[str],
         extract(smoothed, locations, days, hidden),
         extract(diagnostics, locations, days, measures),
         extract(daily, locations, origins[-1:], [*signals, "rt"]),
-        extract(weekly, locations, scope.past_origins(origins[np.isin(origins, days)]), signals),
+        extract(weekly, locations, past, signals),
         cut=len(days) < len(stored),
+        thinned=len(past) < len(origins),
     )
 
 
-def _signals(reader: Reader, main: str | None, observations: xr.Dataset | None) -> dict[str, bool]:
+def read_signals(reader: Reader, observations: xr.Dataset | None, weekly: xr.Dataset | None) -> dict[str, bool]:
+    """Whether each signal is summed over a week, in the order of the project file."""
     declared = {
         name: settings.get("kind")
         for run in reader.history(last=1)
         for name, settings in json.loads(run.project or "{}").get("signals", {}).items()
     }
-    forecast = {str(name): each.attrs.get("kind") for name, each in (reader.read("forecast/weekly") or {}).items()}
-    stored = [] if observations is None else observations.attrs["signals"]
-    names = [name for name in dict.fromkeys([main, *declared, *stored]) if name and (name in stored or name == main)]
+    forecast = {str(name): each.attrs.get("kind") for name, each in (weekly or {}).items() if name != "rt"}
+    stored = [*(() if observations is None else observations.attrs["signals"]), *forecast]
+    names = [name for name in dict.fromkeys([*declared, *stored]) if name in stored]
     return {name: (forecast.get(name) or declared.get(name)) != "prevalence" for name in names}

@@ -1,6 +1,6 @@
 """How much goes into a report, so that its size and the time to write it are bounded."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -34,16 +34,21 @@ def foremost(places: pd.DataFrame, most: int) -> list[str]:
     return list(dict.fromkeys(name for pair in zip(largest, growing, strict=True) for name in pair))[:most]
 
 
-def with_pages(places: pd.DataFrame) -> list[str]:
-    return list(places.index) if len(places) <= MOST_PAGES else foremost(places, PAGES_OF_MANY)
+def with_pages(places: pd.DataFrame, studied: Iterable[Sequence[str]]) -> list[str]:
+    """`studied` has the locations of each refit and control problem. Where those are few, they come first."""
+    if len(places) <= MOST_PAGES:
+        return list(places.index)
+    singled_out = [code for codes in studied if len(codes) <= PAGES_OF_MANY // 2 for code in codes]
+    return list(dict.fromkeys([*singled_out, *foremost(places, PAGES_OF_MANY)]))[:PAGES_OF_MANY]
 
 
 def history_days(locations: int) -> int:
     return max(LOCATION_DAYS // max(locations, 1), LEAST_DAYS)
 
 
-def past_origins(origins: np.ndarray) -> np.ndarray:
-    """All of a few. Of many, the newest that lie a week apart."""
+def past_origins(origins: np.ndarray, most_days: int) -> np.ndarray:
+    """Of those in the last `most_days`: all of a few; of many, the newest that lie a week apart."""
+    origins = origins[origins > origins[-1] - most_days] if origins.size else origins
     return origins if len(origins) <= MOST_ORIGINS else origins[spaced(origins, 7)][-MOST_ORIGINS:]
 
 

@@ -1,48 +1,40 @@
-"""Puts the report together, and writes it."""
+"""Writes report.html, whole or not at all."""
 
-import os
 from collections.abc import Sequence
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
-from epidrift.errors import RunError
-from epidrift.report import scope
-from epidrift.report.page.blocks import Page
-from epidrift.report.page.document import Masthead, document
-from epidrift.report.place import Place
-from epidrift.report.results import read_histories, read_standing
-from epidrift.report.sections import estimates, forecast, quality, standing
+from filelock import FileLock
+
+from epidrift.errors import InputError, RunError
+from epidrift.report.contents import compose
 from epidrift.storage import Store
+
+_WAIT = 600  # seconds
 
 
 def write_report(store: Store, locations: Sequence[str] = (), target: Path | None = None) -> Path:
-    reader = store.snapshot()
-    now = read_standing(reader)
-    paged = scope.with_pages(now.places)
-    histories = read_histories(reader, now, paged, scope.history_days(len(now.places)))
-    names = now.places.loc[paged, "label"].sort_values().to_dict()
+    """From the newest commit, and from the backtest if the output folder has one. Returns the file.
 
-    def page(code):
-        place = Place(code, now, histories)
-        parts = (
-            forecast.forecast,
-            estimates.reproduction,
-            estimates.fit,
-            forecast.past_forecasts,
-            estimates.compartments,
-            estimates.parameters,
-            quality.quality,
-        )
-        return Page(names[code], "", [*standing.headline(now, code), *(each for part in parts for each in part(place))])
-
-    project = reader.read_note("project") or {}
-    masthead = Masthead(project.get("name", store.output.name), "Simulated data." * bool(project.get("simulated")), "")
-    text = document(masthead, Page("All locations", "", standing.overview(now, paged)), names, map(page, names))
-    target = target or store.output / "report.html"
-    draft = target.with_name(f".{target.name}.{os.getpid()}")
+    A report on only some `locations` (codes or labels) goes to report-selection.html, unless there is a `target`.
+    """
+    if not (store.output / "backtest" / "scores.csv").is_file():
+        store.snapshot()  # Refuses a folder with no results, before anything is written to it.
+    target = target or store.output / ("report-selection.html" if locations else "report.html")
+    if target.is_dir() or not target.parent.is_dir():
+        cause = "this is a folder." if target.is_dir() else "its folder does not exist."
+        raise InputError(str(target), cause, "Name a file in a folder that exists.")
+    draft = target.with_name(f".{target.name}.new")
+    # Runs that end together take turns, and read only then, so that the last report shows the last commit.
+    own_folder = target.parent.resolve() == store.output.resolve()
     try:
-        draft.write_text(text, encoding="utf-8")
-        draft.replace(target)
+        with FileLock(store.output / ".report.lock", timeout=_WAIT) if own_folder else nullcontext():
+            try:
+                draft.write_text(compose(store, locations), encoding="utf-8", errors="replace")
+                draft.replace(target)
+            finally:
+                with suppress(OSError):
+                    draft.unlink()
     except OSError as error:
-        draft.unlink(missing_ok=True)
-        raise RunError(f"{target}: {error.strerror}.") from None
+        raise RunError(f"{target} could not be written: {error.strerror or error}.") from None
     return target

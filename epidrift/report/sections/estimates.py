@@ -12,6 +12,21 @@ from epidrift.report.wording import capital, day, estimate, figure, plural, shar
 
 _DAILY_FOR = 182  # days; before them, slow quantities are drawn from one day a week
 _MOST_PANELS = 24
+# What the catalogue's models mean by these names. A project's own model may mean something else.
+_STATES = {
+    "S": "Susceptible",
+    "S1": "Susceptible",
+    "S2": "Protected",
+    "E": "Infected, not yet infectious",
+    "I": "Infectious",
+    "I_a": "Infectious, without symptoms",
+    "I_s": "Infectious, with symptoms",
+    "J": "Diagnosed and isolated",
+    "R": "Recovered",
+    "W": "Losing immunity",
+    "D": "Dead",
+}
+_RATES = {"beta": "Transmission rate", "gamma": "Recovery rate"}
 
 
 def reproduction(place: Place) -> list[Section]:
@@ -54,13 +69,15 @@ def fit(place: Place) -> list[Section]:
 def compartments(place: Place) -> list[Section]:
     cube = place.histories.smoothed
     charts = [
-        Chart("New infections, reported or not", "people a day", [layer], history=True, counts=True)
+        Chart("New infections", "a day, reported or not", [layer], history=True, counts=True)
         for _, layer in _slow(cube, "infections", place.code, BLUE)
     ]
-    for name, layer in _slow(cube, "compartment", place.code, BLUE):
+    states, layers = _STATES if place.catalogued else {}, dict(_slow(cube, "compartment", place.code, BLUE))
+    for name in dict.fromkeys([*filter(layers.__contains__, states), *layers]):
+        title, layer = f"{states[name]} ({name})" if name in states else f"Compartment {name}", layers[name]
         # Susceptibles, drawn from zero, would be a flat line.
         from_zero = bool(np.nanmin(layer.y) < 0.5 * np.nanmax(layer.y))
-        charts.append(Chart(f"Compartment {name}", "people", [layer], history=True, counts=True, from_zero=from_zero))
+        charts.append(Chart(title, "people", [layer], history=True, counts=True, from_zero=from_zero))
     introduction = "How many people the model puts in each state, with hindsight: medians and 90% ranges."
     return section("Compartments", _panels(charts), introduction)
 
@@ -68,7 +85,7 @@ def compartments(place: Place) -> list[Section]:
 def parameters(place: Place) -> list[Section]:
     cube = place.histories.smoothed
     charts = [
-        Chart(spoken(name), _unit(cube.attributes[name].get("units", "")), [layer], history=True)
+        Chart(*_parameter(name, cube.attributes[name].get("units", ""), place), [layer], history=True)
         for name, layer in _slow(cube, "parameter", place.code, PURPLE)
     ]
     introduction = "The parameters that the filter estimates, with hindsight: medians and 90% ranges."
@@ -118,5 +135,10 @@ def _panels(charts: list[Chart]) -> Iterator[Block]:
     yield Table("The others", [Column("Name", numeric=False), Column("Date"), Column("Estimate", "90% range")], rows)
 
 
-def _unit(stored: str) -> str:
-    return {"1": "share", "as declared; rates are per day": "per day, if a rate"}.get(stored, stored)
+def _parameter(name: str, units: str, place: Place) -> tuple[str, str]:
+    """Its title and unit."""
+    if (signal := name.removesuffix("_ascertainment")) != name and signal in place.reports:
+        return f"Share reported as {spoken(signal)}", "ascertainment, 0 to 1"
+    if place.catalogued and name in _RATES:
+        return f"{_RATES[name]} ({name})", "per day"
+    return name, {"1": "", "as declared; rates are per day": "per day, if a rate"}.get(units, units)

@@ -54,8 +54,8 @@ def _flags(place: Place) -> Iterator[Block]:
         rows.append([date, spoken(signal), capital(noticed), count(reports.raw[at]), count(reports.values[at])])
     columns = [
         *(Column(title, numeric=False) for title in ("Date", "Signal", "What was noticed")),
-        Column("As read"),
-        Column("As kept", minor=True),
+        Column("Published"),
+        Column("Counted as", minor=True),
     ]
     caption = "A report that is set aside counts in totals, but does not move the estimates."
     cut = f" These are the newest {_MOST_ROWS}." * (len(flagged) > _MOST_ROWS)

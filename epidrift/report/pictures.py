@@ -1,0 +1,72 @@
+"""Small PNG pictures, for places that cannot show the report, such as Prefect's artifacts."""
+
+from io import BytesIO
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+
+from epidrift.report import scope
+from epidrift.report.extracts import MEDIAN, days_of, extract
+from epidrift.report.page.charts import BLUE, GREY, INK, VERMILION
+from epidrift.report.reports import SUFFIXES, Reports
+from epidrift.report.results import read_signals
+from epidrift.report.wording import count, spoken
+from epidrift.storage.reading import Reader
+
+__all__ = ["forecast_picture"]
+
+_DAYS_BEHIND = 84
+
+
+def forecast_picture(reader: Reader, location: str) -> bytes:
+    """The main signal's last 12 weeks and its forecast, beside Rt: medians with 50% and 90% ranges."""
+    places = reader.locations()
+    (location,) = scope.named(places, [location])
+    observations, analysis, daily, weekly = map(
+        reader.read, ("observations", "analysis", "forecast/daily", "forecast/weekly")
+    )
+    signal, summed = next(iter(read_signals(reader, observations, weekly).items()), ("", False))
+    days, origins = np.union1d(days_of(observations), days_of(analysis))[-_DAYS_BEHIND:], days_of(daily)[-1:]
+    reported = extract(observations, [location], days, [signal + suffix for suffix in SUFFIXES])
+    reports = Reports.of(reported, signal, location, summed)
+    by_week = summed and not reports.daily
+
+    figure = Figure(figsize=(8, 2.7), dpi=100, layout="constrained")
+    left, right = figure.subplots(1, 2, width_ratios=(3, 2))
+    used, step = reports.used, 7 if by_week else 1
+    values = reports.values * step / reports.lengths if summed else reports.values
+    left.plot(reports.days[used], values[used], ".", color=INK, markersize=4, label="Reported")
+    if (ahead := extract(weekly if by_week else daily, [location], origins, [signal]).of(signal, location)) is not None:
+        _fan(left, origins[0] + step * np.arange(1, ahead.shape[1] + 1), ahead[0], VERMILION, "Forecast, 50% and 90%")
+    past = extract(analysis, [location], days, ["rt"])
+    if (rt := past.of("rt", location)) is not None:
+        _fan(right, past.days, rt, BLUE, "Rt")
+    right.axhline(1, color=GREY, linestyle="--", linewidth=0.8)
+    left.legend(frameon=False, fontsize=8)
+    left.yaxis.set_major_formatter(lambda value, _: count(value))
+    label = " ".join(str(places.at[location, "label"] or location).split())[:40]
+    _finish(left, f"{label}: {spoken(signal)}" + (" a week" if by_week else " a day") * summed)
+    _finish(right, "Reproduction number, Rt")
+    picture = BytesIO()
+    figure.savefig(picture, format="png", metadata={"Software": None})
+    return picture.getvalue()
+
+
+def _fan(axes: Axes, days: np.ndarray, band: np.ndarray, colour: str, label: str) -> None:
+    for level in range(MEDIAN):
+        axes.fill_between(days, band[:, level], band[:, -1 - level], color=colour, alpha=0.2, linewidth=0)
+    axes.plot(days, band[:, MEDIAN], color=colour, linewidth=1.5, label=label)
+
+
+def _finish(axes: Axes, title: str) -> None:
+    # A feed's label may hold dollar signs, between which Matplotlib would read a formula.
+    axes.set_title(title, loc="left", fontsize=10, fontweight="bold", color=INK, parse_math=False)
+    locator = AutoDateLocator(minticks=2, maxticks=6)
+    axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator, show_offset=False))
+    axes.set_ylim(bottom=0)
+    axes.grid(axis="y", color="#e9edf1")
+    axes.set_axisbelow(True)
+    axes.spines[["top", "right", "left"]].set_visible(False)
+    axes.tick_params(labelsize=8, left=False)
