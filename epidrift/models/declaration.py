@@ -82,14 +82,12 @@ class Model:
         self._check_names([transition.name for transition in self.transitions])
         for each in self.transitions:
             if each.source == each.target:
-                raise InputError(
-                    self._place(each.name), "it moves no one.", "Give a different source and target."
-                )
+                raise InputError(self._place(each.name), "it moves no one.", "Give a different source and target.")
             self._check_known(each.name, [each.source, each.target], self.compartments, "compartment")
         for transfer in self.transfers:
-            self._check_known(
-                "transfers", [transfer.source, transfer.target], self.compartments, "compartment"
-            )
+            if transfer.source == transfer.target:
+                raise InputError(self._place("transfers"), "one moves no one.", "Give a different source and target.")
+            self._check_known("transfers", [transfer.source, transfer.target], self.compartments, "compartment")
             self._check_known("transfers", [transfer.fraction], tuple(self.parameters), "parameter")
         self._check_known("initial", list(self.initial), self.compartments, "compartment")
         self._check_known("infected", list(self.infected or ()), self.compartments, "compartment")
