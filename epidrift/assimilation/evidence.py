@@ -38,9 +38,7 @@ class Evidence:
     inputs: Array
 
     @classmethod
-    def from_array(
-        cls, first: date, reports: ArrayLike, every: int = 1, weekdays: bool = False
-    ) -> "Evidence":
+    def from_array(cls, first: date, reports: ArrayLike, every: int = 1, weekdays: bool = False) -> "Evidence":
         """From (intervals, signals) or (intervals,) values, each of which covers `every` days. NaN is missing."""
         values = np.asarray(reports, dtype=float).reshape(len(np.asarray(reports)), -1)
         spaced = np.full((len(values) * every, values.shape[1]), np.nan)
@@ -120,9 +118,9 @@ class Evidence:
             for ahead in range(horizon)
         ]
 
-    def usual_lengths(self) -> tuple[int, ...]:
-        """For each signal, the days that its recent reports have covered."""
-        recent = (lengths[lengths > 0][-5:] for lengths in self.lengths.T)
+    def usual_lengths(self, on: date | None = None) -> tuple[int, ...]:
+        """For each signal, the days that its recent reports have covered: at the end, or `on` an earlier day."""
+        recent = (lengths[lengths > 0][-5:] for lengths in self.lengths[: ((on or self.last) - self.first).days + 1].T)
         return tuple(int(np.median(lengths)) if len(lengths) else 1 for lengths in recent)
 
     def digest(self, through: date) -> str:

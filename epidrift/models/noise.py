@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from epidrift.models.arrays import Array
+from epidrift.models.compiled import stabilised_means
 
 # Each family has one number that sets its spread: a size, or a standard deviation.
 Spread = Array | float
@@ -37,17 +38,10 @@ class NegativeBinomial:
     setting: str | None = "dispersion"
 
     def standardise(self, mean: Array, report: float, spread: float) -> tuple[Array, float, float]:
-        # Anscombe's (1948) transform. The transform of the mean is not the mean of the transform: the two
-        # terms of `centre` remove the difference for large counts and for small ones.
-        scale = 2 * math.sqrt(spread)
-        centre = mean * math.exp(-0.5 / spread) + 0.125 + 0.25 * np.exp(-np.minimum(mean, 40.0))
-        shifted = max(report, 0.0) + 0.375
+        shifted = max(report, 0.0) + 0.375  # Anscombe's (1948) transform
+        stabilised = 2 * math.sqrt(spread) * math.asinh(math.sqrt(shifted / spread))
         slope = -0.5 * math.log(shifted + shifted**2 / spread)
-        return (
-            scale * np.arcsinh(np.sqrt(centre / spread)),
-            scale * math.asinh(math.sqrt(shifted / spread)),
-            slope,
-        )
+        return stabilised_means(np.ascontiguousarray(mean), float(spread)), stabilised, slope
 
     def log_density(self, mean: Array, report: Array | float, spread: Spread) -> Array:
         ways = special.gammaln(report + spread) - special.gammaln(spread) - special.gammaln(report + 1)

@@ -11,14 +11,13 @@ import numpy as np
 
 from epidrift.errors import InputError, choose_from
 from epidrift.models.arrays import Array
+from epidrift.models.compiled import natural_values
 from epidrift.models.parameters import Drifting, Estimated, Fixed, Matched, Parameter, Piecewise, Seasonal
 from epidrift.models.priors import LogNormal, Prior
 from epidrift.models.streams import Stream
 
 Scalar = Fixed | Estimated | Matched | Drifting
 _NEW_YEAR = date(2000, 1, 1).toordinal()
-# On the free scale: far beyond any epidemic's rates, and far below overflow.
-_FREE_LIMIT = 40.0
 
 
 @dataclass(frozen=True)
@@ -80,9 +79,9 @@ class ParameterMap:
         return self._value(name, self.specs[name], free, ordinal)
 
     def values(self, free: Array, ordinal: int) -> Array:
-        values = np.empty((len(self.specs), free.shape[1]))
-        for row, (name, spec) in enumerate(self.specs.items()):
-            values[row] = self._value(name, spec, free, ordinal)
+        values = natural_values(np.ascontiguousarray(free), self._table)
+        for row, name in self._dated:
+            values[row] = self.value(name, free, ordinal)
         return values
 
     def season(self, name: str, free: Array, ordinal: int) -> Array | float:
@@ -105,20 +104,33 @@ class ParameterMap:
             elif setting in ("drift", "half_life") and isinstance(self.scalars[name], Drifting):
                 specs[name] = _with_setting(specs[name], {setting: value})
             else:
-                raise InputError(
-                    key, "it cannot be set.", "Only a drifting parameter has .drift and .half_life."
-                )
+                raise InputError(key, "it cannot be set.", "Only a drifting parameter has .drift and .half_life.")
         return ParameterMap(specs, pinned)
 
+    @cached_property
+    def _entries(self) -> dict[str, Array]:
+        """Each scalar as a one-row table for `natural_values`."""
+        entries = {
+            each.name: (row, each.prior.transform.low, each.prior.transform.high)
+            for row, each in enumerate(self.unknowns)
+        }
+        known = {name: spec.value for name, spec in self.scalars.items() if isinstance(spec, Fixed)} | dict(self.pinned)
+        entries |= {name: (-1, value, value) for name, value in known.items()}
+        return {name: np.array([entry], dtype=float) for name, entry in entries.items()}
+
+    @cached_property
+    def _dated(self) -> tuple[tuple[int, str], ...]:
+        return tuple(
+            (row, name) for row, name in enumerate(self.specs) if isinstance(self.specs[name], Seasonal | Piecewise)
+        )
+
+    @cached_property
+    def _table(self) -> Array:
+        return np.array([self._entries.get(name, [[-1, 0, 0]])[0] for name in self.specs], dtype=float).reshape(-1, 3)
+
     def _scalar(self, name: str, free: Array) -> Array | float:
-        if name in self.pinned:
-            return self.pinned[name]
-        if (row := self.rows.get(name)) is None:
-            return self.scalars[name].value  # type: ignore[union-attr]
-        transform = self.unknowns[row].prior.transform
-        if transform.low == -math.inf:
-            return transform.to_natural(free[row])
-        return transform.to_natural(np.minimum(np.maximum(free[row], -700.0), _FREE_LIMIT))
+        entry = self._entries[name]
+        return float(entry[0, 1]) if entry[0, 0] < 0 else natural_values(np.ascontiguousarray(free), entry)[0]
 
     def _value(self, name: str, spec: Parameter, free: Array, ordinal: int) -> Array | float:
         if isinstance(spec, Seasonal):

@@ -4,17 +4,19 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from epidrift.errors import InputError
+from epidrift.models import compiled
 from epidrift.models.arrays import Array
 from epidrift.models.day import Day
 from epidrift.models.declaration import RESERVED, Model
 from epidrift.models.dynamics import Dynamics
 from epidrift.models.layout import Layout
 from epidrift.models.parameter_map import ParameterMap
-from epidrift.models.parameters import Fixed, Matched
+from epidrift.models.parameters import Fixed, Matched, Seasonal
 from epidrift.models.signals import Signal
 from epidrift.models.state_space import Observed
 from epidrift.models.streams import Stream
@@ -24,7 +26,6 @@ Adjust = Callable[[Array], None]
 
 DEFAULT_DISPERSION = 20.0
 _JOLT_PER_UNREST = 0.25
-_LARGEST_LOG_COUNT = 60.0
 
 
 @dataclass(frozen=True)
@@ -64,9 +65,7 @@ class System:
         for signal in self.signals:
             specs |= signal.parameters
         learned = {signal.spread_name for signal in self.signals if signal.spread is None}
-        return ParameterMap(specs).amended(
-            {key: self.amendments[key] for key in self.amendments if key not in learned}
-        )
+        return ParameterMap(specs).amended({key: self.amendments[key] for key in self.amendments if key not in learned})
 
     @cached_property
     def layout(self) -> Layout:
@@ -86,9 +85,7 @@ class System:
     @cached_property
     def varying(self) -> tuple[str, ...]:
         """The parameters worth recording: all but the fixed ones and the initial sizes."""
-        return tuple(
-            name for name, spec in self.parameters.specs.items() if not isinstance(spec, Fixed | Matched)
-        )
+        return tuple(name for name, spec in self.parameters.specs.items() if not isinstance(spec, Fixed | Matched))
 
     @cached_property
     def quantities(self) -> tuple[str, ...]:
@@ -100,15 +97,13 @@ class System:
         rest = dict(changes)
         dynamics = replace(self.dynamics, precision=rest.pop("precision", self.dynamics.precision))
         level_noise = rest.pop("level_noise", self.level_noise)
-        return replace(
-            self, dynamics=dynamics, level_noise=level_noise, amendments={**self.amendments, **rest}
-        )
+        return replace(self, dynamics=dynamics, level_noise=level_noise, amendments={**self.amendments, **rest})
 
     def values(self, x: Array, day: Day) -> Array:
         """(parameters.names, members): the day's values on their natural scales."""
         p = self.parameters.values(x[self.layout.unknowns], day.ordinal)
-        for row, value in enumerate(day.inputs, start=len(self.model.parameters)):
-            p[row] = value
+        for row, value in enumerate(day.inputs):
+            p[len(self.model.parameters) + row] = value
         return p
 
     def initial(self, members: int, day: Day, stream: Stream) -> Array:
@@ -123,7 +118,8 @@ class System:
         x[layout.compartments], _ = self.dynamics.start(self.population, p, stream.child("start"))
         rates = self.dynamics.algebra.flow_rates(x[layout.compartments], p)
         for index, signal in enumerate(self.signals):
-            x[list(layout.stages[index])] = self._observable(index, x, rates) * (1 / signal.passing - 1)
+            arriving = self.weights[index] @ (rates if signal.kind == "incidence" else x[layout.compartments])
+            x[list(layout.stages[index])] = np.maximum(arriving, 0.0) * (1 / signal.passing - 1)
         return x
 
     def advance(self, x: Array, day: Day, stream: Stream, adjust: Adjust | None = None) -> Array:
@@ -141,38 +137,30 @@ class System:
 
     def perturb(self, x: Array, day: Day, shocks: Array) -> Array:
         """A copy of `x` after the day's drift of parameters and shock to the level, for given standard normals."""
-        x = x.copy()
-        free = x[self.layout.unknowns]
-        drifting = [(row, each) for row, each in enumerate(self.parameters.unknowns) if each.drifting]
-        for shock, (row, unknown) in zip(shocks, drifting, strict=False):
-            assert unknown.drifting is not None
-            if pull := 1 - 0.5 ** (1 / unknown.drifting.half_life):
-                free[row] -= pull * self._distance(x, day, row)
-            unrest = abs(day.unrest[self._watched_by.get(unknown.name, 0)]) if day.unrest else 0.0
-            free[row] += unknown.drifting.drift * (1 + unrest) * shock
+        x = np.array(x, order="C")
+        free, algebra = x[self.layout.unknowns], self.dynamics.algebra
+        rt = algebra.rt(x[self.layout.compartments], self.values(x, day)) if self._reverts_to_threshold else free
+        for index, (name, row, sd, pull, anchor, watched_by) in enumerate(self._drifts):
+            sd *= 1 + abs(day.unrest[watched_by]) if day.unrest else 1
+            if anchor is not None:
+                compiled.drift(free[row], pull, anchor, sd, shocks[index])
+                continue
+            # The season is left to push Rt off 1.
+            seasonal = isinstance(self.parameters.specs[name], Seasonal)
+            plain = rt / np.exp(self.parameters.season(name, free, day.ordinal)) if seasonal else rt
+            compiled.drift_to_threshold(free[row], pull, plain, sd, shocks[index])
         unrest = day.unrest[0] if day.unrest else 0.0
         if sd := math.hypot(self.level_noise, _JOLT_PER_UNREST * unrest):
-            self._jolt(x, np.exp(sd * shocks[-1]), seeds=max(unrest, 0.0))
+            compiled.jolt(x, *self._jolted, sd, max(unrest, 0.0), shocks[-1], self.dynamics.whole_people)
         return x
 
     def report(self, x: Array, flows: Array, p: Array, day: Day) -> None:
         """In place: pass the day's flows through each signal's delay, and add them to its expected report."""
-        layout = self.layout
-        x[layout.infections] = np.maximum(
-            sum(flows[column] for column in self.dynamics.algebra.infections), 0.0
-        )
-        for index, signal in enumerate(self.signals):
-            passed = self._observable(index, x, flows)
-            for stage in layout.stages[index]:
-                x[stage] += passed
-                passed = signal.passing * x[stage]
-                x[stage] -= passed
-            passed *= p[self.parameters.names.index(signal.ascertainment_name)]
-            if day.weekday:
-                passed *= day.weekday[index]
-            if day.continues and day.continues[index] and signal.kind == "incidence":
-                passed += x[layout.expected[index]]
-            x[layout.expected[index]] = passed
+        compiled.weighted_total(x[self.layout.infections], flows, self._infection_weights)
+        for index, (incidence, chain, share) in enumerate(self._chains):
+            factor = day.weekday[index] if day.weekday else 1.0
+            adds = bool(incidence and day.continues and day.continues[index])
+            compiled.report(x, flows if incidence else x, *chain, p[share], factor, adds)
 
     def spread(self, index: int, x: Array, day: Day) -> Array | float:
         """A signal's dispersion or sd: one number, or one for each member if it is unknown."""
@@ -210,23 +198,18 @@ class System:
         return self.signals[index].family.draw(expected, self.spread(index, x, day), generator)
 
     def to_analysis(self, x: Array) -> Array:
-        z = x.copy()
-        if self.log_scale:
-            counts = z[self.layout.counts]
-            np.log(np.maximum(counts, 0.0, out=counts) + 1.0, out=counts)
-        return z
+        return compiled.to_logs(np.ascontiguousarray(x), self.layout.counts.stop if self.log_scale else 0)
 
     def from_analysis(self, z: Array, like: Array) -> Array:
-        x, layout = z.copy(), self.layout
-        counts = x[layout.counts]
-        if self.log_scale:
-            np.exp(np.minimum(counts, _LARGEST_LOG_COUNT, out=counts), out=counts)
-            counts -= 1.0
-        np.maximum(counts, 0.0, out=counts)
-        if self.dynamics.algebra.closed:
-            self._conserve(x[layout.compartments], like[layout.compartments].sum(axis=0))
-        elif self.dynamics.whole_people:
-            np.rint(x[layout.compartments], out=x[layout.compartments])
+        layout, z, like = self.layout, np.ascontiguousarray(z), np.ascontiguousarray(like)
+        if like.shape != z.shape:
+            like = np.broadcast_to(like, z.shape).copy()
+        x = compiled.to_counts(z, layout.counts.stop, self.log_scale, like, self._conserved)
+        if self.dynamics.whole_people:
+            compartments = np.rint(x[layout.compartments], out=x[layout.compartments])
+            if self._conserved:
+                largest = compartments.argmax(axis=0), np.arange(x.shape[1])
+                compartments[largest] += np.rint(like[layout.compartments].sum(axis=0)) - compartments.sum(axis=0)
         return x
 
     def summarise(self, x: Array, day: Day, adjust: Adjust | None = None) -> Array:
@@ -238,46 +221,54 @@ class System:
         return np.vstack([x[: layout.infections + 1], rt, x[list(layout.expected)], p[varying]])
 
     @cached_property
-    def _watched_by(self) -> dict[str, int]:
-        """The signal whose misses unsettle a parameter. For the model's own, it is the first."""
-        return {name: index for index, signal in enumerate(self.signals) for name in signal.parameters}
+    def _conserved(self) -> int:
+        """How many of the first rows have a constant sum."""
+        return self.layout.compartment_count if self.dynamics.algebra.closed else 0
 
     @cached_property
-    def _anchors(self) -> Array:
-        """Where each unknown reverts to, on its free scale."""
-        anchors = self.parameters.medians()[:, 0]
+    def _drifts(self) -> tuple["_Drift", ...]:
+        watchers = {name: index for index, signal in enumerate(self.signals) for name in signal.parameters}
+        drifts = []
         for row, unknown in enumerate(self.parameters.unknowns):
-            if unknown.drifting and not isinstance(unknown.drifting.towards, str):
-                anchors[row] = unknown.prior.transform.to_free(unknown.drifting.towards)
-        return anchors
+            if spec := unknown.drifting:
+                towards = spec.prior.quantile(0.5) if isinstance(spec.towards, str) else spec.towards
+                anchor = None if spec.towards == "threshold" else float(spec.prior.transform.to_free(towards))
+                pull = 1 - 0.5 ** (1 / spec.half_life)
+                drifts.append(_Drift(unknown.name, row, float(spec.drift), pull, anchor, watchers.get(unknown.name, 0)))
+        return tuple(drifts)
 
-    def _distance(self, x: Array, day: Day, row: int) -> Array:
-        """How far a drifting unknown is from where it reverts to. The season is left to push Rt off 1."""
-        free, unknown = x[self.layout.unknowns], self.parameters.unknowns[row]
-        if not unknown.drifting or unknown.drifting.towards != "threshold":
-            return free[row] - self._anchors[row]
-        rt = self.dynamics.algebra.rt(x[self.layout.compartments], self.values(x, day))
-        return np.log(np.maximum(rt, 0.02)) - self.parameters.season(unknown.name, free, day.ordinal)
+    @cached_property
+    def _reverts_to_threshold(self) -> bool:
+        return any(drift.anchor is None for drift in self._drifts)
 
-    def _jolt(self, x: Array, factor: Array, seeds: float) -> None:
-        """Scale the infected, taking the difference from the source of infections as far as it has people."""
+    @cached_property
+    def _jolted(self) -> tuple[compiled.Rows, int]:
+        """The infected compartments, and the one that they are taken from."""
         algebra = self.dynamics.algebra
         source = self.model.transitions[algebra.infections[0]].source
-        pool = x[self.model.compartments.index(source)] if source else np.full(x.shape[1], np.inf)
-        for row in algebra.infected:
-            moved = (x[row] + seeds) * factor - x[row]
-            moved = np.minimum(np.rint(moved) if self.dynamics.whole_people else moved, pool)
-            x[row] += moved
-            pool -= moved
+        return np.array(algebra.infected), self.model.compartments.index(source) if source else -1
 
-    def _conserve(self, compartments: Array, total: Array) -> None:
-        compartments *= total / compartments.sum(axis=0)
-        if self.dynamics.whole_people:
-            np.rint(compartments, out=compartments)
-            largest = compartments.argmax(axis=0), np.arange(len(total))
-            compartments[largest] += np.rint(total) - compartments.sum(axis=0)
+    @cached_property
+    def _infection_weights(self) -> Array:
+        return np.isin(np.arange(len(self.model.transitions)), self.dynamics.algebra.infections).astype(float)
 
-    def _observable(self, index: int, x: Array, flows: Array) -> Array:
-        rows = flows if self.signals[index].kind == "incidence" else x
-        total = sum(weight * rows[row] for row, weight in enumerate(self.weights[index].tolist()) if weight)
-        return np.maximum(total, np.zeros(x.shape[1]))
+    @cached_property
+    def _chains(self) -> tuple[tuple[bool, tuple[Array, int, int, float], int], ...]:
+        """For each signal: whether it counts events, its delay as `compiled.report` takes it, and its share's row."""
+        return tuple(
+            (
+                signal.kind == "incidence",
+                (weights, expected, signal.stages, signal.passing),
+                self.parameters.names.index(signal.ascertainment_name),
+            )
+            for signal, weights, expected in zip(self.signals, self.weights, self.layout.expected, strict=True)
+        )
+
+
+class _Drift(NamedTuple):
+    name: str
+    row: int
+    sd: float
+    pull: float  # the share of its distance from the anchor that it loses each day
+    anchor: float | None  # on the free scale; None for the threshold
+    watched_by: int  # the signal whose misses unsettle it
