@@ -24,7 +24,7 @@ class Links:
 
     def values(self, free: Mapping[str, Array]) -> dict[str, Array]:
         """Each formula, for every member."""
-        zeros = np.zeros_like(next(iter(free.values())))
+        zeros = np.zeros(len(next(iter(free.values()))))
         return {name: self._evaluate(formula, free) + zeros for name, formula in self._formulas.items()}
 
     def slopes(self, free: Mapping[str, float]) -> dict[str, Array]:

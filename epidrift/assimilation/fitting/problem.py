@@ -9,7 +9,13 @@ import numpy as np
 from epidrift.assimilation.evidence import Evidence
 from epidrift.assimilation.filters.base import Filter
 from epidrift.assimilation.fitting.links import Links
-from epidrift.assimilation.fitting.scalars import noise_settings, scalars_of, with_scalars
+from epidrift.assimilation.fitting.scalars import (
+    initial_parameters,
+    noise_settings,
+    rate_parameters,
+    scalars_of,
+    with_scalars,
+)
 from epidrift.assimilation.fitting.space import Space
 from epidrift.assimilation.matching import match_first_report
 from epidrift.errors import InputError, choose_from
@@ -93,11 +99,32 @@ class Problem:
         """(names,), on the free scale: `start`, or else the priors' medians."""
         return self.space.guess(self.start)
 
+    @cached_property
+    def reports(self) -> Array:
+        """(days, signals): what is fitted, which is the evidence's reports or else the levels."""
+        reports = self.evidence.reports.copy()
+        for index in filter(self.has_levels, range(reports.shape[1])):
+            reports[:, index] = self.levels[:, index]  # type: ignore[index]
+        return reports
+
+    @property
+    def frees_noise(self) -> bool:
+        """Whether any setting of the process noise is estimated."""
+        return any(name in self._settings for name in (*self.names, *self.links))
+
+    @cached_property
+    def initial_only(self) -> tuple[str, ...]:
+        """The free parameters that set nothing but the first day's state."""
+        return tuple(name for name in initial_parameters(self.declared) if name in self.names)
+
+    def has_levels(self, signal: int) -> bool:
+        return self.levels is not None and bool(np.isfinite(self.levels[:, signal]).any())
+
     def values(self, theta: Array) -> dict[str, Array]:
         """Every scalar and noise setting that `theta` decides, as `System.amended` names them."""
         given = dict(zip(self.names, theta, strict=True))
         known = {name: row for name, row in given.items() if name in self._scalars or name in self._settings}
-        return known | self._links.values(given)
+        return known | self._links.values(given) if self.links else known
 
     def slopes(self, theta: Array) -> dict[str, Array]:
         """For one point (names,): the derivative (names,) of each of `values`."""
@@ -106,13 +133,17 @@ class Problem:
 
     def unknowns(self, theta: Array) -> Array:
         """The rows of `system`'s unknowns, for `System.initial_from`. Those that are not free take their medians."""
+        rows = np.repeat(self.system.parameters.medians(), theta.shape[1], axis=1)
+        self.place(theta, rows)
+        return rows
+
+    def place(self, theta: Array, unknowns: Array) -> None:
+        """In place: write `theta` into those of `system`'s unknowns that it decides."""
         parameters = self.system.parameters
-        rows = np.repeat(parameters.medians(), theta.shape[1], axis=1)
         for name, value in self.values(theta).items():
             if (row := parameters.rows.get(name)) is not None:
                 with np.errstate(divide="ignore"):
-                    rows[row] = parameters.unknowns[row].prior.transform.to_free(value)
-        return rows
+                    unknowns[row] = parameters.unknowns[row].prior.transform.to_free(value)
 
     def system_at(self, point: Array) -> System:
         """The system with the free parameters held at one point (names,)."""
@@ -139,10 +170,7 @@ class Problem:
         names = [name for name, scalar in self._scalars.items() if isinstance(scalar, kinds)]
         if self.likelihood != "euler":
             return names
-        algebra = self.declared.dynamics.algebra
-        formulas = (*algebra.rates, *algebra.noise_sizes.values())
-        in_rates = [name for name in algebra.model.parameters if any(f.has(algebra.names[name]) for f in formulas)]
-        return [part for name in in_rates for part in self._parts(name) if part in names]
+        return [part for name in rate_parameters(self.declared) for part in self._parts(name) if part in names]
 
     def _parts(self, name: str) -> list[str]:
         """A piecewise parameter's name stands for its unknown pieces, or for all if none is unknown."""

@@ -32,6 +32,7 @@ class Fit:
         rhat: Rank-normalised, by parameter. Empty unless the draws are Markov chains, as is `ess`.
         ess: The smaller of the bulk's and the tails'.
         standard_errors: An optimiser's.
+        intervals: 95% intervals from profiles.
         statistics: Single figures, such as `log_likelihood`, `log_posterior`, `acceptance` and `evaluations`.
         paths: Left as None, they are simulated from `draws` under the problem's likelihood.
         tables: Each a set of equally long columns, such as a profile or a Q-Q plot.
@@ -48,3 +49,4 @@ class Fit:
     paths: Paths | None = None
     tables: Mapping[str, Mapping[str, Array]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    intervals: Mapping[str, tuple[float, float]] = field(default_factory=dict)

@@ -27,6 +27,25 @@ def noise_settings(system: System) -> dict[str, float]:
     return settings
 
 
+def rate_parameters(system: System) -> list[str]:
+    """The model's parameters that its rates or their noise use."""
+    algebra = system.dynamics.algebra
+    formulas = (*algebra.rates, *algebra.noise_sizes.values())
+    return [name for name in system.model.parameters if any(each.has(algebra.names[name]) for each in formulas)]
+
+
+def initial_parameters(system: System) -> list[str]:
+    """The model's parameters that set nothing but its state on the first day."""
+    algebra, model = system.dynamics.algebra, system.model
+    later = {*rate_parameters(system), *(transfer.fraction for transfer in model.transfers)}
+    return [
+        name
+        for name in model.parameters
+        if name not in later
+        and (name == model.start or any(size.has(algebra.names[name]) for size in algebra.initial.values()))
+    ]
+
+
 def with_scalars(system: System, scalars: Mapping[str, Scalar]) -> System:
     """The system with some scalars known in another way."""
     specs = {name: _replaced(name, spec, scalars) for name, spec in system.model.specs.items()}

@@ -8,7 +8,7 @@ import numpy as np
 
 from epidrift.errors import InputError, choose_from
 from epidrift.models.arrays import Array
-from epidrift.models.priors import Prior
+from epidrift.models.priors import LogitNormal, LogNormal, Prior
 from epidrift.models.streams import Stream
 
 _FARTHEST_GUESS = 20.0  # on a log or logit scale; a vague Gamma's median is far beyond it
@@ -29,6 +29,11 @@ class Space:
         """(2, names): the lowest and highest natural values."""
         return np.array([(prior.transform.low, prior.transform.high) for prior in self.priors.values()]).T
 
+    @cached_property
+    def widths(self) -> Array:
+        """(names,): the priors' standard deviations on the free scale, as their central 68% suggests."""
+        return np.diff(self.quantiles(np.tile([0.1587, 0.8413], (len(self.names), 1))))[:, 0] / 2
+
     def to_natural(self, z: Array) -> Array:
         theta = np.empty_like(z, dtype=float)
         for prior, rows in self._alike:
@@ -41,9 +46,15 @@ class Space:
             z[rows] = prior.transform.to_free(theta[rows])
         return z
 
+    def to_free_inside(self, theta: Array) -> Array:
+        """The same, with a value on a bound taken to be just inside it."""
+        with np.errstate(divide="ignore"):
+            z = self.to_free(theta)
+        return np.where(np.isfinite(self.bounds).any(axis=0), np.clip(z, -100.0, 36.0), z)
+
     def log_prior(self, theta: Array) -> Array:
         """(members,): the density of the natural values."""
-        return np.sum([prior.log_density(theta[rows]).sum(axis=0) for prior, rows in self._alike], axis=0)
+        return np.concatenate([prior.log_density(theta[rows]) for prior, rows in self._alike]).sum(axis=0)
 
     def log_slopes(self, z: Array) -> Array:
         """log |d theta / d z|, for each entry. Their sum turns `log_prior` into the density of `z`."""
@@ -51,6 +62,13 @@ class Space:
         for prior, rows in self._alike:
             slopes[rows] = prior.transform.log_jacobian(z[rows])
         return slopes
+
+    def log_prior_as_declared(self, z: Array) -> Array:
+        """The density whose top is the MAP: that of the log or logit where this is normal, else of the value itself.
+
+        A wide log-normal density of the value has a spike near 0, which would outweigh any data.
+        """
+        return self.log_prior(self.to_natural(z)) + self.log_slopes(z)[self._transformed].sum(axis=0)
 
     def quantiles(self, levels: Array) -> Array:
         """The priors' quantiles on the free scale, at `levels` (names, members)."""
@@ -77,6 +95,10 @@ class Space:
                     raise InputError(f"start.{name}", f"{value:g} is outside the prior.", fix)
                 z[row] = transform.to_free(value)
         return z
+
+    @cached_property
+    def _transformed(self) -> list[int]:
+        return [row for row, prior in enumerate(self.priors.values()) if isinstance(prior, LogNormal | LogitNormal)]
 
     @cached_property
     def _alike(self) -> list[tuple[Prior, slice]]:

@@ -1,0 +1,1 @@
+"""Likelihoods, which are chosen apart from the method."""

@@ -1,0 +1,110 @@
+"""A filter's likelihood: process noise and measurement noise together."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from epidrift.assimilation.filters import FILTERS
+from epidrift.assimilation.filters.kalman_batch import is_static, log_likelihoods
+from epidrift.assimilation.fitting.likelihoods.base import days_through
+from epidrift.assimilation.fitting.likelihoods.swarm import filter_swarms
+from epidrift.assimilation.fitting.likelihoods.timetable import Timetable
+from epidrift.assimilation.fitting.problem import Problem
+from epidrift.assimilation.fitting.result import Paths
+from epidrift.assimilation.loop import Moment, assimilate, log_likelihood
+from epidrift.errors import InputError, RunError
+from epidrift.models.arrays import Array
+from epidrift.models.day import Day
+from epidrift.models.streams import Stream
+from epidrift.models.system import System
+
+_MOST_RUNS = 40  # of the filter, for the paths or the members; each gives several
+_MEMBERS_A_RUN = 25
+_MOST_PARTICLES_AT_ONCE = 16_384  # beyond this they leave the processor's cache
+
+
+class FilterLikelihood:
+    """A `Likelihood`. Unknowns that are not free, drifting or not, are integrated out by the filter."""
+
+    def __init__(self, problem: Problem) -> None:
+        method: Any = problem.filter
+        self._problem, self._days = problem, list(problem.evidence.days())
+        self._filter = replace(method, outlier=math.inf) if hasattr(method, "outlier") else method
+        self._kind = next((name for name, kind in FILTERS.items() if type(method) is kind), "")
+        self.smooth = self._kind in ("kalman", "ekf", "ukf")
+        # The Kalman filter has a compiled twin, for systems in which the free parameters decide every unknown.
+        decided = {*problem.names, *problem.links} - {"precision"}
+        system = problem.system
+        self.quick = self._kind == "kalman" and is_static(system) and decided == set(system.parameters.rows)
+        self._timetable = Timetable(problem) if self.quick else None
+
+    def __call__(self, theta: Array, stream: Stream | None = None) -> Array:
+        if not any(day.seen for day in self._days):
+            return np.zeros(theta.shape[1])
+        if self._timetable is not None:
+            system, unknowns = self._problem.system, self._problem.unknowns(theta)
+            precision, p = self._problem.values(theta).get("precision"), self._timetable.values(theta, fleeting=True)
+            return log_likelihoods(system, self._days, unknowns, precision, self._filter.closure, p)
+        size = 1
+        if stream is not None and self._kind == "particle" and not self._problem.frees_noise:
+            size = max(_MOST_PARTICLES_AT_ONCE // self._filter.members, 1)
+        repeated = self._problem.stream.child("likelihood")
+        return np.concatenate(
+            [
+                self._estimate(theta[:, low : low + size], stream.child(low) if stream else repeated)
+                for low in range(0, theta.shape[1], size)
+            ]
+        )
+
+    def paths(self, theta: Array, stream: Stream) -> Paths:
+        """Each report as it is foreseen from those before; the series are filtered."""
+        expected, replicated, summaries = [], [], []
+        system, generator = self._problem.system, stream.generator()
+        signals = range(len(system.signals))
+        for run, point in enumerate(theta.T[:_MOST_RUNS]):
+            held, days = self._problem.system_at(point), []
+            for moment in self._moments(held, self._days, stream.child(run)):
+                before, after = (self._some(held, each) for each in (moment.step.before, moment.state))
+                reports = [held.draw_report(index, before, moment.day, generator) for index in signals]
+                days.append((before[list(held.layout.expected)], reports, held.summarise(after, moment.day)))
+            for gathered, part in zip((expected, replicated, summaries), zip(*days, strict=True), strict=True):
+                gathered.append(np.array(part))
+        series = dict(zip(system.quantities, np.concatenate(summaries, axis=2).transpose(1, 0, 2), strict=True))
+        constants = (*self._problem.names, *self._problem.links, *(signal.name for signal in system.signals))
+        series = {name: values for name, values in series.items() if name not in constants}
+        return Paths(np.concatenate(expected, axis=2), np.concatenate(replicated, axis=2), series)
+
+    def members(self, theta: Array, day: date, stream: Stream) -> Array:
+        """The first forty members' parameters are used, each for several states."""
+        runs, days, states = min(theta.shape[1], _MOST_RUNS), days_through(self._problem.evidence, day), []
+        for run, point in enumerate(theta.T[:runs]):
+            held = self._problem.system_at(point)
+            *_, last = self._moments(held, days, stream.child(run))
+            x = self._some(held, last.state, -(-theta.shape[1] // runs))
+            self._problem.place(point[:, None], x[held.layout.unknowns])
+            states.append(x)
+        return np.stack(states, axis=2).reshape(len(states[0]), -1)[:, : theta.shape[1]].copy()
+
+    def _estimate(self, theta: Array, stream: Stream) -> Array:
+        problem, swarms = self._problem, theta.shape[1]
+        try:
+            if self._kind != "particle":
+                return np.array([log_likelihood(self._filter, problem.system_at(theta[:, 0]), self._days, stream)])
+            system = problem.system_at(theta[:, 0]) if swarms == 1 else problem.system
+            unknowns = system.parameters.draw(swarms * self._filter.members, stream.child("priors"))
+            problem.place(theta.repeat(self._filter.members, axis=1), unknowns)
+            x = system.initial_from(unknowns, self._days[0], stream)
+            return filter_swarms(system, x, swarms, self._days, stream)[1]
+        except (RunError, InputError, ArithmeticError):
+            return np.full(swarms, -np.inf)  # values under which the model breaks down
+
+    def _moments(self, system: System, days: list[Day], stream: Stream) -> Iterator[Moment]:
+        return assimilate(self._filter, system, days, stream, recover=False)
+
+    def _some(self, system: System, state: Any, count: int = _MEMBERS_A_RUN) -> Array:
+        x = self._filter.ensemble(system, state)
+        return x[:, (np.arange(count) * 2 + 1) * x.shape[1] // (2 * count)]

@@ -1,0 +1,57 @@
+"""The bootstrap particle filter, for many parameter values side by side. Its likelihood is unbiased."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from epidrift.models.arrays import Array
+from epidrift.models.day import Day
+from epidrift.models.streams import Stream
+from epidrift.models.system import System
+from epidrift.models.vector_math import OPTIONS
+
+
+def filter_swarms(
+    system: System,
+    x: Array,
+    swarms: int,
+    days: Sequence[Day],
+    stream: Stream,
+    perturb: Callable[[Array, Stream], None] | None = None,
+) -> tuple[Array, Array]:
+    """Filters `x` (rows, swarms × particles), each swarm by itself. Returns it, and the log-likelihoods (swarms,).
+
+    Rows past the system's are carried along. `perturb` edits `x` in place as each day begins.
+    """
+    total, rows = np.zeros(swarms), system.layout.rows
+    for day in days:
+        today = stream.child(day.ordinal)
+        if perturb is not None:
+            perturb(x, today.child("perturb"))
+        x[:rows] = system.advance(x[:rows], day, today)
+        if day.seen:
+            log_weights = system.log_likelihood(x[:rows], day).sum(axis=0).reshape(swarms, -1)
+            log_weights[np.isnan(log_weights)] = -np.inf
+            highest = log_weights.max(axis=1, keepdims=True)
+            # A swarm that cannot explain the report has no likelihood, and goes on as it is.
+            weights = np.exp(np.where(highest > -np.inf, log_weights - highest, 0.0))
+            total += highest[:, 0] + np.log(weights.mean(axis=1))
+            x = x.take(_systematic(weights, today.child("resample").uniform(1, swarms)[0]), axis=1)
+    return x, total
+
+
+@njit(**OPTIONS)
+def _systematic(weights: Array, offsets: Array) -> NDArray[Any]:
+    swarms, particles = weights.shape
+    parents = np.empty(swarms * particles, np.int64)
+    for swarm in range(swarms):
+        spacing, parent, reached = weights[swarm].sum() / particles, 0, weights[swarm, 0]
+        for child in range(particles):
+            while reached < (child + offsets[swarm]) * spacing and parent < particles - 1:
+                parent += 1
+                reached += weights[swarm, parent]
+            parents[swarm * particles + child] = swarm * particles + parent
+    return parents

@@ -1,0 +1,90 @@
+"""Powell's BOBYQA, which needs no derivatives, through Py-BOBYQA (Cartis, Fiala, Marteau and Roberts 2019)."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from epidrift.assimilation.fitting.likelihoods.ode import OdeLikelihood
+from epidrift.assimilation.fitting.mode import Mode
+from epidrift.assimilation.fitting.optimisers.optimum import curvature_at, summarise_optimum
+from epidrift.assimilation.fitting.problem import Problem
+from epidrift.assimilation.fitting.result import Fit
+from epidrift.assimilation.fitting.runner import Runner
+from epidrift.assimilation.fitting.search import starts_for
+from epidrift.assimilation.fitting.target import Target, likelihood_of
+from epidrift.errors import InputError
+from epidrift.models.arrays import Array
+
+_REACH = 25.0  # how far the search may go from its start, on the free scale
+_WORST = 1e30
+
+
+@dataclass(frozen=True)
+class Bobyqa:
+    """Attributes:
+    loss: "absolute" is ½ Σ |report - model|, the default with the ODE. Otherwise it is minus the "likelihood",
+        or minus the "posterior" density.
+    noisy: Py-BOBYQA's noise mode, with its restarts. By default, where the likelihood is estimated by simulation.
+    evaluations: The budget of each search.
+    """
+
+    likelihoods: ClassVar[tuple[str, ...]] = ("ode", "euler", "filter")
+
+    loss: Literal["absolute", "likelihood", "posterior"] | None = None
+    noisy: bool | None = None
+    evaluations: Annotated[int, Field(ge=10)] = 2000
+    starts: Annotated[int, Field(ge=1, le=1000)] = 2
+
+    def fit(self, problem: Problem, runner: Runner) -> Fit:
+        loss = self.loss or ("absolute" if problem.likelihood == "ode" else "likelihood")
+        if loss == "absolute" and problem.likelihood != "ode":
+            raise InputError("loss", "the absolute error is that of the ODE's solution.", 'Set loss = "likelihood".')
+        target = Target(problem.space, likelihood_of(problem), "declared" if loss == "posterior" else "none")
+        objective = partial(_absolute_error if loss == "absolute" else _depth, target)
+        noisy = not target.likelihood.smooth if self.noisy is None else self.noisy
+        runner.report(0.0, "searching for the best point")
+        found = runner.map(partial(self._descend, objective, noisy), list(starts_for(problem, target, self.starts).T))
+        least, z, converged, _ = min(found, key=lambda each: each[0])
+        mode = Mode(z, float(target(z[:, None])[0]), curvature_at(problem, target, z, runner), converged)
+        statistics = {"loss": least, "evaluations": sum(each[3] for each in found)}
+        return replace(summarise_optimum(problem, target, mode), statistics=statistics)
+
+    def _descend(self, objective: Callable[[Array], float], noisy: bool, z: Array) -> tuple[float, Array, bool, int]:
+        """A quadratic model stalls in the kinks of an absolute error, so the search restarts until it gains nothing."""
+        import pybobyqa
+
+        least, spent, settled = objective(z), 0, False
+        while not settled and self.evaluations - spent > len(z) ** 2 + 2 * len(z) + 2:
+            with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+                found = pybobyqa.solve(
+                    objective,
+                    z,
+                    bounds=(z - _REACH, z + _REACH),
+                    rhobeg=0.5,
+                    rhoend=1e-2 if noisy else 1e-7,
+                    maxfun=self.evaluations - spent,
+                    objfun_has_noise=noisy,
+                    user_params={"restarts.max_unsuccessful_restarts": 2} if noisy else None,
+                    do_logging=False,
+                )
+            spent += found.nf
+            gained = least - found.f > 1e-3 + 1e-5 * abs(least) and not noisy
+            settled = not gained and found.flag != found.EXIT_MAXFUN_WARNING
+            z, least = (found.x, float(found.f)) if found.f < least else (z, least)
+        return least, z, settled and least < _WORST, spent
+
+
+def _depth(target: Target, z: Array) -> float:
+    return min(-float(target(z[:, None])[0]), _WORST)
+
+
+def _absolute_error(target: Target, z: Array) -> float:
+    ode = target.likelihood
+    assert isinstance(ode, OdeLikelihood)
+    misses = ode.expected(ode.daily(target.space.to_natural(z[:, None])))[:, :, 0] - ode.reports
+    return float(np.fmin(0.5 * np.abs(misses[np.isfinite(ode.reports)]).sum(), _WORST))

@@ -1,0 +1,187 @@
+"""Turns a `[refit.NAME]` into a method, and a problem for each location."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from epidrift.assimilation.evidence import Evidence, ordinals
+from epidrift.assimilation.filters import FILTERS
+from epidrift.assimilation.fitting.api import check_pairing
+from epidrift.assimilation.fitting.inheritance import with_priors_from, with_state_from
+from epidrift.assimilation.fitting.methods import Method
+from epidrift.assimilation.fitting.posterior import Posterior
+from epidrift.assimilation.fitting.problem import Problem
+from epidrift.errors import InputError, choose_from
+from epidrift.feeds import SeriesSettings, Surveillance
+from epidrift.models.arrays import Array
+from epidrift.models.system import System
+from epidrift.project.parameters import prior
+from epidrift.project.project import Project
+from epidrift.project.refit import Overlay, RefitSettings
+
+# Finds an earlier fit, by the refit's name and the location.
+Earlier = Callable[[str, str], Posterior]
+
+
+@dataclass(frozen=True)
+class RefitPlan:
+    """`project` has the refit's own model, parameters, signals and filter laid over it."""
+
+    name: str
+    settings: RefitSettings
+    project: Project
+    method: Method
+
+    def locations(self, surveillance: Surveillance) -> list[str]:
+        table = surveillance.table
+        known = sorted(table.loc[table["signal"].isin(list(self.project.settings.signals)), "location"].unique())
+        with self.naming_the_section():
+            for location in set(self.settings.locations or ()) - set(known):
+                raise InputError("locations", f'the feeds have no "{location}".', choose_from(location, known))
+        return list(dict.fromkeys(self.settings.locations or known))
+
+    def problem(
+        self, surveillance: Surveillance, location: str, earlier: Earlier | None = None, last: date | None = None
+    ) -> Problem:
+        """`earlier` is needed for `prior_from` and `state_from`. `last` ends a window that has no `to`."""
+        given, system = self.settings, self.project.system(surveillance.locations.at[location, "population"])
+        table = surveillance.table[surveillance.table["location"] == location]
+        table = table[table["signal"].isin([signal.name for signal in system.signals])]
+        with self.naming_the_section():
+            evidence = self._evidence(system, table, surveillance.inputs, location, given.last or last)
+            problem = self._problem(system, evidence, location)
+            if given.state_from or given.prior_from:
+                if earlier is None:
+                    raise InputError("prior_from", "the earlier fit was not given.", "Pass `earlier`.")
+                if given.state_from:
+                    problem = with_state_from(problem, earlier(given.state_from, location), given.state_sd)
+                if given.prior_from:
+                    keep = given.prior_spread == "declared"
+                    problem = with_priors_from(problem, earlier(given.prior_from, location), keep)
+            if given.levels:
+                problem = replace(problem, levels=self._levels(problem, table))
+            _ = problem.guess, problem.system.parameters
+        return problem
+
+    @contextmanager
+    def naming_the_section(self) -> Iterator[None]:
+        with _naming(self.project, self.name):
+            yield
+
+    def _problem(self, system: System, evidence: Evidence, location: str) -> Problem:
+        given, likelihood = self.settings, self.settings.likelihood_name()
+        return Problem(
+            system,
+            evidence,
+            given.free,
+            {name: prior(text, f"priors.{name}") for name, text in given.priors.items()},
+            likelihood if likelihood in ("ode", "euler") else self.project.method,
+            {name: str(formula) for name, formula in given.links.items()},
+            given.start,
+            stream=self.project.stream(location).child("refit", self.name),
+        )
+
+    def _evidence(
+        self, system: System, table: pd.DataFrame, inputs: pd.DataFrame, location: str, last: date | None
+    ) -> Evidence:
+        given, signals = self.settings, system.signals
+        if given.likelihood_name() == "euler":
+            # Reports are taken as exact, so a zero is as good as any other, whatever noise was declared.
+            signals = tuple(replace(signal, noise="poisson") for signal in signals)
+        own = inputs[inputs["location"] == location]
+        whole = Evidence.from_table(table, signals, None, own, system.model.inputs)
+        last = min(last or whole.last, whole.last)
+        evidence = whole.window(last - timedelta(given.days - 1) if given.days else given.first, last)
+        if not evidence.lengths.any():
+            cause = f'"{location}" has no reports in this window: they run from {whole.first} to {whole.last}.'
+            raise InputError("from", cause, "Move `from` and `to`, or leave it out of `locations`.")
+        return evidence
+
+    def _levels(self, problem: Problem, table: pd.DataFrame) -> Array:
+        """Totals count from the epidemic's start if the model has one, and otherwise from the window's."""
+        evidence, system = problem.evidence, problem.declared
+        levels = np.full(evidence.reports.shape, np.nan)
+        for column, signal in enumerate(system.signals):
+            rows, kind = table[table["signal"] == signal.name], self.project.settings.signals[signal.name].kind
+            days = ordinals(rows["end"]) - evidence.first.toordinal()
+            totals = rows["raw"].to_numpy(float) if kind == "cumulative" else rows["value"].to_numpy(float).cumsum()
+            if system.model.start is None and (days < 0).any():
+                totals = totals - totals[days < 0][-1]
+            inside = (days >= 0) & (days < len(evidence)) & (totals > (0 if signal.noise == "lognormal" else -1))
+            levels[days[inside], column] = np.nan if kind == "prevalence" else totals[inside]
+        return levels
+
+
+def plan_refit(project: Project, name: str) -> RefitPlan:
+    """Checks all that can be checked without data, and compiles nothing."""
+    refits = project.settings.refit
+    if name not in refits:
+        raise InputError(project.path.name, f"it has no [refit.{name}].", choose_from(name, refits))
+    given = refits[name]
+    with _naming(project, name):
+        if given.days and given.first:
+            raise InputError("days", "`from` also sets the window's start.", "Keep one of them.")
+        if given.first and given.last and given.first > given.last:
+            raise InputError("from", f"{given.first} is after `to`, {given.last}.", "Swap them.")
+        for key, other in (("prior_from", given.prior_from), ("state_from", given.state_from)):
+            if other is not None and other not in (before := list(refits)[: list(refits).index(name)]):
+                raise InputError(key, f'no refit "{other}" comes before this one.', choose_from(other, before))
+        plan = RefitPlan(name, given, _overlaid(project, given), given.build())
+        plan.project.validate()
+        likelihood = given.likelihood_name()
+        check_pairing(plan.method, plan.project.settings.filter.method if likelihood == "filter" else likelihood)
+        if given.levels and likelihood != "ode":
+            raise InputError("levels", "only the ODE can be matched to running totals.", 'Set likelihood = "ode".')
+        system = plan.project.system(1e6)
+        blank = Evidence.from_array(date.min, np.empty((1, len(system.signals)))).window(date.max)
+        if not given.state_from:
+            _ = plan._problem(system, blank, "").guess
+    return plan
+
+
+def _overlaid(project: Project, given: RefitSettings) -> Project:
+    """A refit that names another model starts from that model's own defaults."""
+    base = project.settings
+    for name in {*(given.observe or ()), *given.signals} - set(base.signals):
+        key = "signals" if name in given.signals else "observe"
+        raise InputError(key, f'there is no signal "{name}".', choose_from(name, base.signals))
+    signals = {}
+    for name in filter(lambda name: name in (given.observe or base.signals), base.signals):
+        own = given.signals.get(name, {})
+        for key in own.keys() & SeriesSettings.model_fields.keys():
+            raise InputError(f"signals.{name}.{key}", "a refit cannot change how a feed is read.", "Add a signal.")
+        signals[name] = _written(base.signals[name])
+        if "noise" in own:
+            signals[name] = {key: value for key, value in signals[name].items() if key not in ("sd", "dispersion")}
+        signals[name] |= own
+    kept = given.model.get("name", base.model.name) == base.model.name
+    parameters = {name: _written(each) for name, each in base.parameters.items() if kept}
+    method = {"method": likelihood} if (likelihood := given.likelihood_name()) in FILTERS else {}
+    return project.changed(
+        {
+            "model": (_written(base.model) if kept else {}) | given.model,
+            "parameters": parameters | given.parameters,
+            "signals": signals,
+            "filter": _written(base.filter) | given.filter | method,
+        }
+    )
+
+
+def _written(section: BaseModel) -> Overlay:
+    return section.model_dump(exclude_unset=True, by_alias=True)
+
+
+@contextmanager
+def _naming(project: Project, name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        file = f"{project.path.name}, "
+        key = error.place.removeprefix(file)
+        place = key if key.startswith("refit.") else f"refit.{name}.{key}"
+        raise InputError(file + place, error.cause, error.fix) from None
