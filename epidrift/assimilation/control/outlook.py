@@ -25,7 +25,7 @@ BASELINES: dict[Baseline, str] = {
     "frozen": "drifting parameters, such as transmission, stay exactly where they are now",
     "reverts": "drifting parameters revert as in the forecast, where growth may fade with no one acting",
 }
-MAX_VALUES = 100_000_000  # days × parameters × draws held at once: 800 MB
+MAX_VALUES = 100_000_000  # days × draws × (parameters + rows) held at once: 800 MB
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,11 @@ class Outlook:
 
     def futures(self, days: int, draws: int, purpose: str, noise: bool = True) -> "Futures":
         """`draws` futures, for which the members are used in turn. Each `purpose` has random numbers of its own."""
-        if days < 1 or draws < 1 or days * draws * len(self.system.parameters.names) > MAX_VALUES:
+        if (
+            days < 1
+            or draws < 1
+            or days * draws * (len(self.system.parameters.names) + self.system.layout.rows) > MAX_VALUES
+        ):
             raise InputError(
                 "draws",
                 f"{draws:,} draws of {days:,} days are too many to hold, or are none.",
@@ -172,7 +176,7 @@ class Futures:
         """The state at the end of each day, with that day's values. `x` is the state as the day `first` begins."""
         system, x = self._still, self.start if x is None else x
         for ahead, p in enumerate(self.values(changes, first), start=first):
-            x = system.perturb(x, self.days[ahead], self._shocks[ahead][-1:])
+            x = system.perturb(x, self.days[ahead], self._shocks[ahead])
             flows = system.dynamics.advance(x[system.layout.compartments], p, self._streams[ahead])
             system.report(x, flows, p, self.days[ahead])
             yield x, p

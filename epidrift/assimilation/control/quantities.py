@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from epidrift.errors import InputError, choose_from
+from epidrift.errors import InputError, RunError, choose_from
 from epidrift.models.algebra import Algebra
 from epidrift.models.arrays import Array
 from epidrift.models.system import System
@@ -28,6 +28,13 @@ def reading(system: System, quantity: str) -> Reading:
 def is_flow(system: System, quantity: str) -> bool:
     """Whether it counts events, so that its days can be added up."""
     return quantity in ("infections", *(signal.name for signal in system.signals if signal.kind == "incidence"))
+
+
+def check_no_one_is_owed(system: System, x: Array) -> None:
+    """An ODE goes on taking from an empty compartment if a rate, such as a fixed number of departures, asks it to."""
+    if (short := (x[system.layout.compartments] < -1.0).any(axis=1)).any():
+        name = system.model.compartments[short.argmax()]
+        raise RunError(f"{name} falls below zero. Look for a flow that takes more people than it holds.")
 
 
 def entry_rows(algebra: Algebra) -> list[int]:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from epidrift.assimilation.control.levers import Change
 from epidrift.assimilation.control.outlook import Futures, Outlook
-from epidrift.assimilation.control.quantities import is_flow, reading
+from epidrift.assimilation.control.quantities import check_no_one_is_owed, is_flow, reading
 from epidrift.assimilation.quantiles import quantiles
 from epidrift.errors import InputError, RunError
 from epidrift.models.arrays import Array
@@ -54,10 +54,13 @@ def outcomes(futures: Futures, scenarios: Mapping[str, Sequence[Change]], show: 
     system = futures.outlook.system
     names = list(dict.fromkeys(("infections", "rt", *(signal.name for signal in system.signals), *show)))
     readings = [reading(system, name) for name in names]
+    paths = np.empty((len(names), futures.length, futures.start.shape[1]))
     results: dict[str, Outcome] = {}
     for scenario, changes in {NOTHING: (), **scenarios}.items():
         with np.errstate(all="ignore"):
-            paths = np.stack([[read(x, p) for read in readings] for x, p in futures.run(changes)], axis=1)
+            for ahead, (x, p) in enumerate(futures.run(changes)):
+                paths[:, ahead] = [read(x, p) for read in readings]
+        check_no_one_is_owed(system, x)
         sound = np.isfinite(paths[0]).all(axis=0)
         if sound.mean() < 1 - _MOST_BROKEN:
             raise RunError(f'under "{scenario}", the model gave NaN or infinity in {1 - sound.mean():.0%} of draws.')

@@ -18,7 +18,7 @@ from epidrift.models.arrays import Array
 
 Smooth = Callable[[Array], tuple[float, Array]]  # a value and its gradient
 
-_SOFTNESS = 0.004  # of the maximum over checks, in log units
+_SOFTNESS = 0.001  # of the maximum over checks, in log units
 _SLACK = 5e-4  # how far inside the limits the search aims, in log units
 _SETTLED = 4e-3  # the step, as a share of a lever's range, at which linearising stops
 _MOST_ROUNDS = 20

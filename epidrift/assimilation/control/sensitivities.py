@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from epidrift.assimilation.control.levers import Lever, acts_once, changed, row_of
 from epidrift.assimilation.control.outlook import Futures
-from epidrift.assimilation.control.quantities import entry_flows, entry_rows
+from epidrift.assimilation.control.quantities import check_no_one_is_owed, entry_flows, entry_rows
 from epidrift.models.arrays import Array
 from epidrift.models.kernels.second_order import second_order_kernel
 
@@ -59,6 +59,7 @@ class NetInflow:
                 p[row] = changed(p[row], lever.mode, settings)
             self._transfer(y, p, slope)
             if with_outflow:
+                check_no_one_is_owed(system, y[0])
                 results[3, ahead] = entry_flows(algebra, y[0], p)[1]
             advance(y.reshape(-1, len(draws)), p, slope, change.reshape(-1, len(draws)))
             results[:3, ahead] = change[:, entries].sum(axis=1)
