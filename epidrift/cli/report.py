@@ -13,10 +13,11 @@ def report(
     results: Results = None,
     locations: Annotated[
         list[str] | None,
-        typer.Option("--location", metavar="CODE", help="Only this location, by code or label, in report-selection.html. Repeatable."),
+        typer.Option("--location", metavar="CODE", help="Only this one, by code or label. Repeatable."),
     ] = None,
     file: Annotated[
-        Path | None, typer.Option(metavar="PATH", help="Where to write. By default, report.html in the output folder.")
+        Path | None,
+        typer.Option(metavar="PATH", help="Where to write. By default, in the output folder."),
     ] = None,
     output: Output = None,
     overrides: Overrides = None,

@@ -34,6 +34,7 @@ def compose(store: Store, only: Sequence[str] = ()) -> str:
     answers = control.read_answers(reader, groups)
     paged = scope.with_pages(now.places, [each.labels("location") for each in answers])
     names = dict(sorted(now.places.loc[paged, "label"].items(), key=lambda item: item[1].casefold()))
+    alone = len(now.places) == 1
     most_days = scope.history_days(len(now.places))
     histories = read_histories(reader, now, paged, most_days)
     scores = [each for each in (read_stored(reader, most_days), backtest) if each]
@@ -52,7 +53,7 @@ def compose(store: Store, only: Sequence[str] = ()) -> str:
             *estimates.reproduction(place),
             *estimates.fit(place),
             *forecast.past_forecasts(place),
-            *(skill.skill_at(scores, code) if len(names) > 1 else skill.skill(scores, names)),
+            *(skill.skill_at(scores, code) if not alone else skill.skill(scores, names)),
             *control.control_at(answers, code),
             *estimates.compartments(place),
             *estimates.parameters(place),
@@ -81,10 +82,10 @@ def compose(store: Store, only: Sequence[str] = ()) -> str:
             *[f"population {population:,.0f}"] * bool(population > 0),
             *[f"code {code}"] * (names[code] != code),
         ]
-        title = names[code] if len(names) > 1 or code != "all" else name
+        title = name if alone and names[code] == "all" else names[code]
         return Page(title, capital(" · ".join(facts)), [*sections_of(code), *more])
 
-    if len(names) == 1:
+    if alone:
         return document(masthead, page_of(paged[0], *closing), {}, ())
     opening = [*standing.overview(now, names), *skill.skill(scores, names), *control.control(answers, names)]
     home = Page("All locations", " · ".join([*dated, plural(len(now.places), "location")]), [*opening, *closing])

@@ -118,7 +118,7 @@ def _calibration(deciles: np.ndarray) -> Chart:
     return Chart(
         "Calibration",
         "% of outcomes",
-        [Layer("bars", "Outcomes, %", np.arange(5, 100, 10), 100 * deciles, BLUE)],
+        [Layer("bars", "Outcomes", np.arange(5, 100, 10), 100 * deciles, BLUE)],
         "Level bars are right. High ends mean ranges that are too narrow; a slope means bias.",
         [Rule(y=10)],
         "Percentile of the forecast at which the outcome fell",
@@ -134,7 +134,8 @@ def _parts(table: pd.DataFrame) -> Text:
         return Text("")
     wide, high, low = (share(table[part].sum() / total) for part in ("dispersion", "overprediction", "underprediction"))
     return Text(
-        f"Of the error on counts, {wide} came from the ranges' width, {high} from forecasts that were too high, and {low} from those too low."
+        f"Of the error on counts, {wide} came from the ranges' width, "
+        f"{high} from forecasts that were too high, and {low} from those too low."
     )
 
 

@@ -95,8 +95,9 @@ def _absences(standing: Standing) -> Iterator[Block]:
 def _table(standing: Standing, paged: Collection[str]) -> Table:
     places = standing.places
     listed = places.loc[list(dict.fromkeys([*paged, *scope.foremost(places, scope.MOST_ROWS)]))]
+    rank = sum(listed["growth_probability"] >= least for least, _, _ in TRENDS) * (listed["day"] >= standing.origin)
     rows = []
-    for row in listed.sort_values(["growth_probability", "rt"], ascending=False).itertuples():
+    for row in listed.assign(rank=rank).sort_values(["rank", "rt"], ascending=False).itertuples():
         location, stale = str(row.Index), row.day < standing.origin
         weeks = standing.recent_weeks(location)
         rate = 1e5 * weeks[-1] / row.population if row.population > 0 else math.nan

@@ -92,8 +92,7 @@ function shapeOf(rule, place) {
     ? { x0: place(rule.at), x1: place(rule.at), yref: "paper", y0: 0, y1: 1 }
     : { y0: rule.at, y1: rule.at, xref: "paper", x0: 0, x1: 1 };
   const label = { text: literal(rule.label), font: { size: 11, color: MUTED }, textangle: 0, padding: 3, textposition: "end" };
-  const anchor = upright ? { xanchor: "right", yanchor: "top" } : { xanchor: "right", yanchor: "bottom" };
-  return { type: "line", ...ends, line: { color: MUTED, width: 1, dash: "3px,3px" }, label: { ...label, ...anchor } };
+  return { type: "line", ...ends, line: { color: MUTED, width: 1, dash: "3px,3px" }, label: { ...label, xanchor: "right", yanchor: "top" } };
 }
 
 /** `view` is the reader's choice: the `days` of history to show, and whether counts are `logarithmic`. */

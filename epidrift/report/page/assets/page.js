@@ -60,7 +60,8 @@ function listSections(article) {
   const links = [...article.querySelectorAll("section")].map((section) =>
     Object.assign(document.createElement("button"), { textContent: section.ariaLabel, onclick: () => section.scrollIntoView() }),
   );
-  byId("contents").replaceChildren(...links);
+  const back = Object.assign(document.createElement("button"), { textContent: "‹ All locations", onclick: () => go(0) });
+  byId("contents").replaceChildren(...(article.id === "place" ? [back] : []), ...links);
 }
 
 async function openPage() {

@@ -1,4 +1,4 @@
-// Sorting and searching, for tables that are long enough to need them.
+// Aligns tables, and lets the long ones be sorted and searched.
 
 const SORTED_FROM = 8;
 const SEARCHED_FROM = 31;
@@ -6,9 +6,17 @@ const FIRST_ROWS = 30;
 const collator = new Intl.Collator("en", { numeric: true, sensitivity: "base" });
 const searchable = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
 
+/** Gives a column's ranges one width, so that the medians before them line up. */
+function alignRanges(ranges) {
+  const longest = ranges.reduce((most, range) => Math.max(most, range.textContent.length), 0);
+  for (const range of ranges) range.style.minWidth = `${0.85 * longest + 1.5}ch`;
+}
+
 function enlivenTable(figure) {
   const body = figure.querySelector("tbody");
   const rows = [...body.rows];
+  const headings = [...figure.querySelectorAll("th")];
+  headings.forEach((_, column) => alignRanges(rows.flatMap((row) => [...row.cells[column].querySelectorAll(".n > small")])));
   if (rows.length < SORTED_FROM) return;
   const search = Object.assign(document.createElement("input"), { type: "search", placeholder: "Search" });
   const more = Object.assign(document.createElement("button"), { className: "more" });
@@ -22,7 +30,6 @@ function enlivenTable(figure) {
     more.textContent = `Show all ${found.length.toLocaleString("en")}`;
   }
 
-  const headings = [...figure.querySelectorAll("th")];
   headings.forEach((heading, column) => {
     const ordered = rows.some((row) => row.cells[column].dataset.order);
     if (!ordered && column > 0) return;
