@@ -22,6 +22,7 @@ from epidrift.models.arrays import Array
 from epidrift.models.system import System
 from epidrift.project.parameters import prior
 from epidrift.project.project import Project
+from epidrift.project.promotion import promotable
 from epidrift.project.refit import Overlay, RefitSettings
 
 # Finds an earlier fit, by the refit's name and the location.
@@ -49,6 +50,10 @@ class RefitPlan:
         self, surveillance: Surveillance, location: str, earlier: Earlier | None = None, last: date | None = None
     ) -> Problem:
         """`earlier` is needed for `prior_from` and `state_from`. `last` ends a window that has no `to`."""
+        if location not in surveillance.locations.index:
+            raise InputError(
+                "location", f'the feeds have no "{location}".', choose_from(location, surveillance.locations.index)
+            )
         given, system = self.settings, self.project.system(surveillance.locations.at[location, "population"])
         table = surveillance.table[surveillance.table["location"] == location]
         table = table[table["signal"].isin([signal.name for signal in system.signals])]
@@ -139,9 +144,29 @@ def plan_refit(project: Project, name: str) -> RefitPlan:
             raise InputError("levels", "only the ODE can be matched to running totals.", 'Set likelihood = "ode".')
         system = plan.project.system(1e6)
         blank = Evidence.from_array(date.min, np.empty((1, len(system.signals)))).window(date.max)
+        problem = plan._problem(system, blank, "")
         if not given.state_from:
-            _ = plan._problem(system, blank, "").guess
+            _ = problem.guess
+        if given.promote:
+            _check_promotion(problem, project.system(1e6))
     return plan
+
+
+def plan_refits(project: Project, name: str | None = None) -> list[RefitPlan]:
+    """One refit, or all in the order of the file."""
+    if not project.settings.refit:
+        fix = 'Add one, such as [refit.recovery] with method = "mle" and free = ["beta", "gamma", "I0"].'
+        raise InputError(project.path.name, "it has no [refit.NAME] section.", fix)
+    return [plan_refit(project, each) for each in (project.settings.refit if name is None else [name])]
+
+
+def _check_promotion(problem: Problem, daily: System) -> None:
+    if (theirs := problem.declared.model).compartments != daily.model.compartments:
+        cause = f"this refit's model, {theirs.name}, is not the daily filter's."
+        raise InputError("promote", cause, "Remove `promote`, or fit the project's own model.")
+    if not promotable((*problem.names, *problem.links), problem.declared, daily):
+        cause = "nothing that is free here is a static parameter or a noise setting of the daily filter."
+        raise InputError("promote", cause, "Name one in `free`, or remove `promote`.")
 
 
 def _overlaid(project: Project, given: RefitSettings) -> Project:

@@ -1,5 +1,6 @@
 """What a fit is asked: a system, a window of reports, the free parameters, and the likelihood that joins them."""
 
+import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -116,6 +117,11 @@ class Problem:
     def initial_only(self) -> tuple[str, ...]:
         """The free parameters that set nothing but the first day's state."""
         return tuple(name for name in initial_parameters(self.declared) if name in self.names)
+
+    def digest(self) -> str:
+        """Changes when anything does that a fit's outcome depends on."""
+        settings = repr(replace(self, evidence=self.evidence.digest(self.evidence.last), levels=None))  # type: ignore[arg-type]
+        return hashlib.sha256(settings.encode() + np.nan_to_num(self.reports, nan=-1.0).tobytes()).hexdigest()
 
     def has_levels(self, signal: int) -> bool:
         return self.levels is not None and bool(np.isfinite(self.levels[:, signal]).any())

@@ -16,7 +16,7 @@ from epidrift.errors import InputError, choose_from
 from epidrift.models.arrays import Array
 from epidrift.models.streams import Stream
 
-_LEAST_SHARE = 0.04
+_LEAST_SHARE = 0.06
 
 
 @dataclass(frozen=True)
