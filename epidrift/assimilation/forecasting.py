@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,10 +33,20 @@ class Forecast:
         return np.where(np.array(self.summed)[:, None, None], weeks.sum(axis=2), weeks[:, :, -1])
 
 
-def forecast(
-    system: System, x: Array, days: Sequence[Day], lengths: Sequence[int], stream: Stream
-) -> Forecast:
+class Paths(NamedTuple):
+    """Before reporting noise. Each is (signals, days, members), but `rt` has one row."""
+
+    expected: Array
+    spreads: Array
+    rt: Array
+
+
+def forecast(system: System, x: Array, days: Sequence[Day], lengths: Sequence[int], stream: Stream) -> Forecast:
     """From the members `x` over `days`. `lengths` gives the days that each signal's reports cover."""
+    return reported(system.signals, run_ahead(system, x, days, stream), lengths, stream)
+
+
+def run_ahead(system: System, x: Array, days: Sequence[Day], stream: Stream) -> Paths:
     count, members = len(system.signals), x.shape[1]
     expected, spreads = np.empty((2, count, len(days), members))
     rt = np.empty((1, len(days), members))
@@ -43,23 +54,23 @@ def forecast(
         for ahead, day in enumerate(days):
             x = system.advance(x, day, stream.child(day.ordinal))
             replace_broken(x)
-            expected[:, ahead] = x[list(system.layout.expected)]
             rt[0, ahead] = system.dynamics.algebra.rt(x[system.layout.compartments], system.values(x, day))
-            for index in range(count):
-                spreads[index, ahead] = system.spread(index, x, day)
+            for index, row in enumerate(system.layout.expected):
+                expected[index, ahead], spreads[index, ahead] = x[row], system.spread(index, x, day)
+    return Paths(expected, spreads, rt)
+
+
+def reported(signals: Sequence[Signal], paths: Paths, lengths: Sequence[int], stream: Stream) -> Forecast:
     generator = stream.child("reports").generator()
     reports = [
-        draw_days(signal, expected[index], spreads[index], lengths[index], generator)
-        for index, signal in enumerate(system.signals)
+        draw_days(*each, generator) for each in zip(signals, paths.expected, paths.spreads, lengths, strict=True)
     ]
-    names = (*(signal.name for signal in system.signals), "rt")
-    summed = (*(signal.kind == "incidence" for signal in system.signals), False)
-    return Forecast(names, summed, np.concatenate([np.maximum(reports, 0.0), rt]))
+    names = (*(signal.name for signal in signals), "rt")
+    summed = (*(signal.kind == "incidence" for signal in signals), False)
+    return Forecast(names, summed, np.concatenate([np.maximum(reports, 0.0), paths.rt]))
 
 
-def draw_days(
-    signal: Signal, expected: Array, spread: Array, length: int, generator: np.random.Generator
-) -> Array:
+def draw_days(signal: Signal, expected: Array, spread: Array, length: int, generator: np.random.Generator) -> Array:
     """Daily reports (days, members) whose totals over `length` days have the noise of one report of that length."""
     if length == 1 or signal.kind == "prevalence":
         return signal.family.draw(expected, spread, generator)

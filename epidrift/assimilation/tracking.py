@@ -1,8 +1,9 @@
 """Follows one location through its reports, and keeps the daily summaries that go into the cubes."""
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,7 @@ from epidrift.assimilation.filters.base import Filter, State
 from epidrift.assimilation.loop import Moment, assimilate
 from epidrift.assimilation.matching import match_first_report
 from epidrift.assimilation.quantiles import LEVELS, quantiles
+from epidrift.assimilation.skill.hindcasts import with_hindcasts
 from epidrift.models.arrays import Array
 from epidrift.models.flags import Trouble
 from epidrift.models.streams import Stream
@@ -59,6 +61,9 @@ class Tracker:
         stream: The location's own.
         lag: The days over which later reports revise a day's smoothed values.
         amendments: New numbers for the system (see `System.amended`), each in force from its date.
+        hindcasts: Whether the state keeps weekly hindcasts, for forecasts to learn from.
+        variants: Other models or filters of the same reports, whose forecasts are mixed with this one's. Their
+            states ride in this one's, as `NAME.key`.
     """
 
     system: System
@@ -68,9 +73,23 @@ class Tracker:
     lag: int = 14
     recover: bool = True
     amendments: Amendments = field(default_factory=dict)
+    hindcasts: bool = False
+    variants: Mapping[str, "Tracker"] = field(default_factory=dict)
+
+    @cached_property
+    def _matched(self) -> System:
+        return match_first_report(self.system, self.evidence)
+
+    def reading(self, evidence: Evidence) -> "Tracker":
+        """The same, variants and all, with other values for the reports."""
+        variants = {
+            name: replace(each, evidence=replace(each.evidence, reports=evidence.reports))
+            for name, each in self.variants.items()
+        }
+        return replace(self, evidence=evidence, variants=variants)
 
     def system_on(self, day: date) -> System:
-        system = match_first_report(self.system, self.evidence)
+        system = self._matched
         for since in sorted(self.amendments):
             system = system.amended(self.amendments[since]) if since <= day else system
         return system
@@ -79,13 +98,21 @@ class Tracker:
         """The time loop, from the start or from the `state` at the end of the day `after`."""
         changes = {since.toordinal(): self.system_on(since) for since in self.amendments}
         system, days = self.system_on(date.min), self.evidence.days(after)
-        return assimilate(
-            self.method, system, days, self.stream, state, recover=self.recover, changes=changes
-        )
+        moments = assimilate(self.method, system, days, self.stream, state, recover=self.recover, changes=changes)
+        if self.hindcasts:
+            moments = with_hindcasts(moments, self.method, self.evidence, self.stream, state)
+        for name, variant in self.variants.items():
+            moments = _joined(moments, name, variant.moments(after, state and variant_state(state, name)))
+        return moments
 
-    def track(
+    def states(
         self, after: date | None = None, state: State | None = None, keep: Collection[date] = ()
-    ) -> Track:
+    ) -> dict[date, State]:
+        """`track(...).states`, without the cost of the summaries."""
+        wanted = {self.evidence.last, *keep}
+        return {moment.day.date: moment.state for moment in self.moments(after, state) if moment.day.date in wanted}
+
+    def track(self, after: date | None = None, state: State | None = None, keep: Collection[date] = ()) -> Track:
         """Summarises each of `moments`, and keeps the states of the last day and of those in `keep`."""
         first = after + timedelta(1) if after else self.evidence.first
         track = self._blank(first)
@@ -97,9 +124,7 @@ class Tracker:
                 track.states[moment.day.date] = moment.state
             smoother.push(moment.system, moment.step, moment.day)
             recent = [moment, *recent[: self.lag]]
-            final = (
-                range(len(recent)) if moment.day.date == self.evidence.last else range(self.lag, len(recent))
-            )
+            final = range(len(recent)) if moment.day.date == self.evidence.last else range(self.lag, len(recent))
             for days_ago in final:
                 then = recent[days_ago]
                 members = smoother.ensemble(then.system, days_ago)
@@ -132,9 +157,7 @@ class Tracker:
         assert isinstance(system, System)
         summary = system.summarise(self.method.ensemble(system, moment.state), day)
         track.filtered[index] = quantiles(summary)
-        track.growth_probability[index] = (
-            np.count_nonzero(summary[track.quantities.index("rt")] > 1) / summary.shape[1]
-        )
+        track.growth_probability[index] = np.count_nonzero(summary[track.quantities.index("rt")] > 1) / summary.shape[1]
         track.ess[index] = diagnostics.ess
         track.trouble[index] = moment.trouble
         track.trouble[index, 0] |= diagnostics.general
@@ -152,3 +175,12 @@ class Tracker:
             generator = self.stream.child(day.ordinal, "predicted").generator()
             for signal in seen:
                 track.predicted[index, signal] = quantiles(system.draw_report(signal, before, day, generator))
+
+
+def variant_state(state: State, name: str) -> State:
+    return {key.partition(".")[2]: value for key, value in state.items() if key.startswith(f"{name}.")}
+
+
+def _joined(moments: Iterator[Moment], name: str, others: Iterator[Moment]) -> Iterator[Moment]:
+    for moment, other in zip(moments, others, strict=True):
+        yield replace(moment, state={**moment.state, **{f"{name}.{key}": value for key, value in other.state.items()}})

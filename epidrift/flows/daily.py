@@ -21,8 +21,10 @@ def daily_flow(path: Path, as_of: date | None = None, options: RunOptions = RunO
         steps.transaction(project, surveillance, cluster) as run,
     ):
         steps.store_observations(run)
+        steps.nowcast(run)
         if steps.find_checkpoints(run):
             steps.assimilate(run)
             steps.forecast(run)
+            steps.score(run)
     steps.publish(project, run.changed)
     return run.summary()

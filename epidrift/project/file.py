@@ -29,7 +29,7 @@ def read_document(path: Path, overrides: Sequence[str] = ()) -> Document:
             str(path), "it is over 1 MB.", "Give a project file; `epidrift init` writes one for a data file."
         )
     try:
-        document = tomllib.loads(re.sub(r"\r\n?", "\n", decode(data, str(path))))
+        document = tomllib.loads(re.sub(r"\r\n?", "\n", decode(data, str(path))).replace("\N{NO-BREAK SPACE}", " "))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             str(path),
@@ -53,9 +53,7 @@ def set_key(document: Document, key: str, value: object) -> None:
         document = document.setdefault(table, {})
         if not isinstance(document, dict):
             whole = ".".join(tables[: depth + 1])
-            raise InputError(
-                key, f"{whole} is a plain value, with no keys of its own.", f"Set {whole} as a whole."
-            )
+            raise InputError(key, f"{whole} is a plain value, with no keys of its own.", f"Set {whole} as a whole.")
     document[last] = value
 
 
@@ -75,10 +73,10 @@ def validate(schema: type[Settings], document: Mapping[str, Any], file: str) -> 
     if isinstance(cause := error.get("ctx", {}).get("error"), InputError):
         raise InputError(place, cause.cause, cause.fix)
     message = error["msg"].removeprefix("Value error, ")
+    if error["type"] == "string_pattern_mismatch":
+        message = "Use letters, digits, - and _, and begin with a letter"
     cause = (
-        "these settings will not do."
-        if isinstance(error["input"], dict)
-        else f"{error['input']!r:.80} will not do."
+        "these settings will not do." if isinstance(error["input"], dict) else f"{error['input']!r:.80} will not do."
     )
     raise InputError(place, cause, message[0].upper() + message[1:].rstrip(".") + ".")
 

@@ -55,29 +55,22 @@ class ModelSettings(Section):
     imports: Annotated[Number, Field(ge=0)] | None = None
     level_noise: Annotated[Number, Field(ge=0, le=2)] | None = None
 
-    def dynamics(
-        self, parameters: Mapping[str, ParameterSettings], inputs: tuple[str, ...], base: Path
-    ) -> Dynamics:
+    def dynamics(self, parameters: Mapping[str, ParameterSettings], inputs: tuple[str, ...], base: Path) -> Dynamics:
         model = self._model(parameters, inputs, base)
-        default = _TRACKING_IMPORTS if _drifts(model) else 0.0
+        default = _TRACKING_IMPORTS if drifts(model) else 0.0
         model = with_imports(model, default if self.imports is None else self.imports)
         return Dynamics(model, self.simulator, self.step, self.precision)
 
     def level_noise_of(self, model: Model) -> float:
-        default = _TRACKING_LEVEL_NOISE if _drifts(model) else 0.0
+        default = _TRACKING_LEVEL_NOISE if drifts(model) else 0.0
         return default if self.level_noise is None else self.level_noise
 
-    def _model(
-        self, parameters: Mapping[str, ParameterSettings], inputs: tuple[str, ...], base: Path
-    ) -> Model:
+    def _model(self, parameters: Mapping[str, ParameterSettings], inputs: tuple[str, ...], base: Path) -> Model:
         own = {
-            name: Transition(name, each.source, each.target, str(each.rate))
-            for name, each in self.transitions.items()
+            name: Transition(name, each.source, each.target, str(each.rate)) for name, each in self.transitions.items()
         }
         declared = self._is_declared_here()
-        parent = (
-            Model(self.name, self.compartments, tuple(own.values())) if declared else _find(self.name, base)
-        )
+        parent = Model(self.name, self.compartments, tuple(own.values())) if declared else _find(self.name, base)
         defaults = parent.specs
         texts = " ".join(map(str, (own, self.derived, self.initial, self.noise, self.transfers, self.start)))
         for name in parameters:
@@ -85,17 +78,13 @@ class ModelSettings(Section):
                 raise InputError(
                     f"parameters.{name}", f"model {parent.name} does not use it.", choose_from(name, defaults)
                 )
-        specs = {
-            name: each.build(f"parameters.{name}", defaults.get(name)) for name, each in parameters.items()
-        }
+        specs = {name: each.build(f"parameters.{name}", defaults.get(name)) for name, each in parameters.items()}
         model = replace(
             parent,
             compartments=tuple(dict.fromkeys((*parent.compartments, *self.compartments))),
             transitions=tuple(({each.name: each for each in parent.transitions} | own).values()),
             parameters={
-                name: spec
-                for name, spec in (defaults | specs).items()
-                if name not in (*inputs, *self.derived)
+                name: spec for name, spec in (defaults | specs).items() if name not in (*inputs, *self.derived)
             },
             derived={**parent.derived, **_texts(self.derived)},
             inputs=tuple(dict.fromkeys((*parent.inputs, *inputs))),
@@ -128,11 +117,11 @@ def _seeded(model: Model) -> Model:
     return replace(model, initial=infected, parameters={"I0": Matched(), **model.parameters})
 
 
-def _drifts(model: Model) -> bool:
-    def drifts(spec: Parameter) -> bool:
+def drifts(model: Model) -> bool:
+    def is_drifting(spec: Parameter) -> bool:
         return isinstance(spec.base if isinstance(spec, Seasonal) else spec, Drifting)
 
-    return any(map(drifts, model.specs.values()))
+    return any(map(is_drifting, model.specs.values()))
 
 
 def _find(name: str, base: Path) -> Model:

@@ -3,20 +3,23 @@
 import copy
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import psutil
 
 from epidrift.assimilation.evidence import Evidence
 from epidrift.assimilation.filters.base import Filter
+from epidrift.assimilation.skill.blend import Blending
 from epidrift.assimilation.tracking import Amendments, Tracker
 from epidrift.errors import InputError
 from epidrift.feeds import Readings, Surveillance, read_feeds
 from epidrift.models.streams import Stream
 from epidrift.models.system import System
 from epidrift.project.file import Document, read_document, set_key, validate
+from epidrift.project.model import drifts
 from epidrift.project.plausibility import check_values
 from epidrift.project.schema import ProjectSettings
 
@@ -80,25 +83,59 @@ class Project:
         """One for each location with reports. Each runs to `last`: by default, the last date reported anywhere."""
         last = last or surveillance.table["end"].max().date()
         inputs = dict(iter(surveillance.inputs.groupby("location")))
-        trackers = {}
-        for location, table in surveillance.table.groupby("location", sort=True):
-            system = self.system(surveillance.locations.at[location, "population"])
-            trackers[location] = Tracker(
-                system,
-                self.method,
-                Evidence.from_table(table, system.signals, last, inputs.get(location), system.model.inputs),
-                self.stream(location),
-                self.settings.filter.lag,
-                self.settings.filter.recover,
+        return {
+            location: self._tracker(
+                location,
+                surveillance.locations.at[location, "population"],
+                partial(Evidence.from_table, table, last=last, inputs=inputs.get(location)),
                 (amendments or {}).get(location, {}),
             )
-        return trackers
+            for location, table in surveillance.table.groupby("location", sort=True)
+        }
+
+    @cached_property
+    def blending(self) -> Blending:
+        return self.settings.forecast.blending(drifts(self._template.model))
+
+    @cached_property
+    def variants(self) -> dict[str, "Project"]:
+        given, variants = self.settings, {}
+        for name, overlay in given.variants.items():
+            try:
+                sections = overlay.over(given.model, given.parameters, given.signals, given.filter)
+                variants[name] = self.changed({**sections, "variants": {}})
+                variants[name].validate()
+            except InputError as error:
+                key = error.place.removeprefix(f"{self.path.name}, ")
+                raise InputError(f"{self.path.name}, variants.{name}.{key}", error.cause, error.fix) from None
+            if [each.noise for each in variants[name]._template.signals] != [
+                each.noise for each in self._template.signals
+            ]:
+                raise InputError(
+                    f"{self.path.name}, variants.{name}.signals",
+                    "a variant cannot change the kind of noise.",
+                    "Remove noise.",
+                )
+        return variants
 
     def validate(self, surveillance: Surveillance | None = None) -> None:
         """Builds everything that the file describes, without compiling. Raises `InputError` if that cannot be done."""
-        _ = self.method
+        _ = self.method, self.variants
         with self._naming_the_file():
             self._check_memory(1 if surveillance is None else len(surveillance.locations))
+
+    def _tracker(
+        self, location: str, population: float, evidence: Callable[..., Evidence], amendments: Amendments
+    ) -> Tracker:
+        def tracker(project: Project, stream: Stream) -> Tracker:
+            system, given = project.system(population), project.settings.filter
+            reports = evidence(system.signals, input_names=system.model.inputs)
+            learns = bool(self.variants) or self.blending != Blending()
+            return Tracker(system, project.method, reports, stream, given.lag, given.recover, hindcasts=learns)
+
+        stream = self.stream(location)
+        variants = {name: tracker(each, stream.child("variant", name)) for name, each in self.variants.items()}
+        return replace(tracker(self, stream), amendments=amendments, variants=variants)
 
     @cached_property
     def _template(self) -> System:
@@ -121,7 +158,7 @@ class Project:
 
     def _check_memory(self, locations: int) -> None:
         """A location's smoother holds four ensembles for each day of its lag; the driver holds one a location."""
-        given, rows = self.settings, self._template.layout.rows
+        given, rows = self.settings, self._template.layout.rows * (1 + len(self.settings.variants))
         trajectories = 4 * (len(given.signals) + 1) * given.forecast.horizon
         needed = 8 * given.filter.members * (rows * (4 * given.filter.lag + 12 + locations) + trajectories)
         if needed > (memory := psutil.virtual_memory().total):

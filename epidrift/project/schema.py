@@ -9,6 +9,7 @@ from epidrift.project.control import ControlSettings
 from epidrift.project.filter import FilterSettings
 from epidrift.project.forecast import ForecastSettings
 from epidrift.project.model import ModelSettings
+from epidrift.project.overlay import Overlay
 from epidrift.project.parameters import ParameterSettings
 from epidrift.project.refit import RefitSettings
 from epidrift.project.schedule import ScheduleSettings
@@ -32,6 +33,7 @@ class ProjectSettings(Section):
     parameters: dict[str, ParameterSettings] = Field(default_factory=dict)
     filter: FilterSettings = FilterSettings()
     forecast: ForecastSettings = ForecastSettings()
+    variants: dict[Name, Overlay] = Field(default_factory=dict)
     refit: dict[Name, RefitSettings] = Field(default_factory=dict)
     control: dict[Name, ControlSettings] = Field(default_factory=dict)
     schedule: ScheduleSettings = ScheduleSettings()

@@ -27,6 +27,7 @@ class SignalSettings(SeriesSettings):
     dispersion: ParameterSettings | None = None
     sd: ParameterSettings | None = None
     weekday: bool | None = None
+    hub_target: str | None = None  # its name at a forecast hub
 
     def build(self, name: str, algebra: Algebra, first: bool) -> Signal:
         place, setting = f"signals.{name}", NOISES[self.noise].setting

@@ -1,44 +1,65 @@
 """A worker's part of the analysis: follow a block of locations from their checkpoints to the origin."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from datetime import date
 
+from epidrift.assimilation.filters.base import State
+from epidrift.assimilation.skill.hindcasts import Hindcasts
+from epidrift.assimilation.skill.location import hindcasts_of
 from epidrift.assimilation.tracking import Track, Tracker
 from epidrift.errors import RunError
 from epidrift.storage import Checkpoint
 from epidrift.tasks.cubes import Cubes, analysis_cubes
-from epidrift.tasks.resuming import Digests, days_to_keep
+from epidrift.tasks.resuming import Digests
+
+# What may stop one location without stopping the rest.
+FAILURES = (RunError, ArithmeticError, ValueError)
 
 
 @dataclass(frozen=True)
 class AnalysisJob:
+    """`keep` is the days for which to leave checkpoints, beside the origin. A backtest needs no `summaries`."""
+
     location: str
     tracker: Tracker
     start: Checkpoint | None
+    keep: Collection[date]
+    summaries: bool = True
 
 
-@dataclass(frozen=True)
+@dataclass
 class Analysed:
-    """`cubes` and `checkpoints` hold the locations that finished; `failures` says what stopped the others."""
+    """By location. `states` are those at the origin; `failures` says what stopped the locations that have none."""
 
-    finished: tuple[str, ...]
-    cubes: Cubes
-    checkpoints: list[Checkpoint]
-    failures: dict[str, str]
+    states: dict[str, State] = field(default_factory=dict)
+    hindcasts: dict[str, Hindcasts] = field(default_factory=dict)
+    failures: dict[str, str] = field(default_factory=dict)
+    checkpoints: list[Checkpoint] = field(default_factory=list)
+    cubes: Cubes = field(default_factory=dict)
+
+    def include(self, block: "Analysed") -> None:
+        """Keeps what the forecast needs of another block."""
+        self.states |= block.states
+        self.hindcasts |= block.hindcasts
+        self.failures |= block.failures
 
 
 def analyse(jobs: Sequence[AnalysisJob]) -> Analysed:
-    tracks: dict[str, Track] = {}
-    checkpoints, failures = [], {}
+    block, tracks = Analysed(), dict[str, Track]()
     for job in jobs:
-        after, state = (job.start.day, job.start.arrays) if job.start else (None, None)
+        location, tracker = job.location, job.tracker
+        start = (job.start.day, job.start.arrays) if job.start else (None, None)
         try:
-            track = job.tracker.track(after, state, days_to_keep(job.tracker))
-        except (RunError, ArithmeticError, ValueError) as error:
-            failures[job.location] = str(error)
+            track = tracker.track(*start, job.keep) if job.summaries else None
+            states = track.states if track else tracker.states(*start, job.keep)
+            if tracker.hindcasts:
+                block.hindcasts[location] = hindcasts_of(tracker, states[tracker.evidence.last])
+        except FAILURES as error:
+            block.failures[location] = str(error)
             continue
-        tracks[job.location], digests = track, Digests(job.tracker)
-        checkpoints += [Checkpoint(job.location, day, digests.of(day), kept) for day, kept in track.states.items()]
-    return Analysed(
-        tuple(tracks), analysis_cubes(jobs[0].tracker.system, tracks) if tracks else {}, checkpoints, failures
-    )
+        block.states[location], digests = states[tracker.evidence.last], Digests(tracker)
+        block.checkpoints += [Checkpoint(location, day, digests.of(day), state) for day, state in states.items()]
+        tracks |= {location: track} if track else {}
+    block.cubes = analysis_cubes(jobs[0].tracker.system, tracks) if tracks else {}
+    return block

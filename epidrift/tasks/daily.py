@@ -1,34 +1,32 @@
 """The steps of the daily flow."""
 
-import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date, timedelta
-from itertools import islice
-from typing import TypeVar
+from functools import cached_property
 
 import pandas as pd
 import xarray as xr
 from prefect.runtime import flow_run
 
 import epidrift
-from epidrift.assimilation.filters.base import State
 from epidrift.errors import InputError, RunError
 from epidrift.feeds import Surveillance, guard_against_loss
 from epidrift.project import Project
+from epidrift.report import write_report
 from epidrift.storage import Provenance, Store, Transaction
-from epidrift.tasks.analysis import AnalysisJob, analyse
+from epidrift.tasks import revisions
+from epidrift.tasks.analysis import Analysed, AnalysisJob, analyse
 from epidrift.tasks.cluster import Cluster
-from epidrift.tasks.outlook import ForecastJob, project_ahead
+from epidrift.tasks.outlook import forecast_locations
+from epidrift.tasks.placing import in_blocks
 from epidrift.tasks.progress import progress
 from epidrift.tasks.promotions import read_promotions
-from epidrift.tasks.resuming import Digests
+from epidrift.tasks.resuming import Digests, days_to_keep
+from epidrift.tasks.scores import Reported, baseline_cube, score_issued, weekly_reports
 from epidrift.tasks.step import step
 from epidrift.tasks.summary import RunSummary
-
-Item = TypeVar("Item")
-_LARGEST_BLOCK = 32  # locations
 
 
 class DailyRun:
@@ -41,10 +39,13 @@ class DailyRun:
         self.origin: date = surveillance.table["end"].max().date()
         self.trackers = project.trackers(surveillance, read_promotions(transaction))
         self.starts: dict[str, date | None] = {}  # the checkpoint that each location resumes from
-        self.states: dict[str, State] = {}  # at the origin
-        self.failures: dict[str, str] = {}
+        self.analysed = Analysed()
         self.notes: list[str] = []
         self.changed = False
+
+    @cached_property
+    def reported(self) -> Reported:
+        return weekly_reports(self.project, self.surveillance.table)
 
     def summary(self) -> RunSummary:
         resumed = [day for day in self.starts.values() if day]
@@ -55,7 +56,7 @@ class DailyRun:
             changed=self.changed,
             locations=len(self.trackers),
             resumed_from=min(resumed) if resumed and len(resumed) == len(self.starts) else None,
-            failures=self.failures,
+            failures=self.analysed.failures,
             notes=(*self.surveillance.notes, *self.notes),
         )
 
@@ -95,9 +96,16 @@ def store_observations(run: DailyRun) -> None:
     store.write_observations(surveillance.table, known_on=surveillance.as_of or max(date.today(), run.origin))
     if not surveillance.inputs.empty:
         store.write_series("inputs", _input_cube(surveillance.inputs))
+    store.write_issue(revisions.GROUP, run.origin, revisions.first_reports(run.trackers), revisable=True)
     store.write_note("warnings", list(surveillance.notes))
     store.write_note("origin", run.origin.isoformat())
     store.write_note("project", {"name": run.project.name, "simulated": run.project.settings.simulated})
+
+
+@step
+def nowcast(run: DailyRun) -> None:
+    if run.project.settings.forecast.nowcast:
+        run.trackers = revisions.nowcast(run.trackers, run.transaction.read(revisions.GROUP))
 
 
 @step
@@ -130,57 +138,57 @@ def find_checkpoints(run: DailyRun) -> bool:
 
 @step
 def assimilate(run: DailyRun) -> None:
-    store = run.transaction
+    store, trackers = run.transaction, run.trackers
     jobs = (
-        AnalysisJob(location, run.trackers[location], store.read_checkpoint(location, day) if day else None)
-        for location, day in run.starts.items()
+        AnalysisJob(
+            name, trackers[name], store.read_checkpoint(name, day) if day else None, days_to_keep(trackers[name])
+        )
+        for name, day in run.starts.items()
     )
     with progress("Assimilating", len(run.starts)) as advance:
-        for block in run.cluster.map(analyse, blocks(jobs, len(run.starts), run.cluster.size)):
-            starts = {location: run.starts[location] for location in block.finished}
+        for block in in_blocks(run.cluster, analyse, jobs, len(run.starts)):
+            starts = {location: run.starts[location] for location in block.states}
             for group, cube in block.cubes.items():
                 store.write_series(group, cube, {name: day and day + timedelta(1) for name, day in starts.items()})
             store.drop_checkpoints(starts)
             store.write_checkpoints(block.checkpoints)
-            run.states |= {each.location: each.arrays for each in block.checkpoints if each.day == run.origin}
-            run.failures |= block.failures
-            advance(len(starts) + len(block.failures))
-    if not run.states:
-        location = min(run.failures)
-        raise RunError(f"every location failed, and nothing was stored. At {location}, {run.failures[location]}")
+            run.analysed.include(block)
+            advance(len(block.states) + len(block.failures))
+    if not run.analysed.states:
+        location, cause = min(run.analysed.failures.items())
+        raise RunError(f"every location failed, and nothing was stored. At {location}, {cause}")
 
 
 @step
 def forecast(run: DailyRun) -> None:
-    settings = run.project.settings.forecast
-    jobs = (ForecastJob(name, run.trackers[name], run.states[name], settings) for name in sorted(run.states))
-    with progress("Forecasting", len(run.states)) as advance:
-        for cubes, failures in run.cluster.map(project_ahead, blocks(jobs, len(run.states), run.cluster.size)):
+    store, analysed = run.transaction, run.analysed
+    with progress("Forecasting", len(analysed.states)) as advance:
+        for cubes, failures in forecast_locations(
+            run.project, run.trackers, analysed.states, analysed.hindcasts, run.cluster
+        ):
+            if cubes:
+                cubes["forecast/baseline"] = baseline_cube(run.reported, run.origin, cubes["forecast/weekly"])
             for group, cube in cubes.items():
-                run.transaction.write_issue(group, run.origin, cube)
-            run.failures |= failures
+                store.write_issue(group, run.origin, cube)
+            analysed.failures |= failures
             advance(len(failures) + (cubes["forecast/daily"].sizes["location"] if cubes else 0))
-    run.transaction.write_note("failures", dict(sorted(run.failures.items())))
+    store.write_note("failures", dict(sorted(analysed.failures.items())))
+
+
+@step
+def score(run: DailyRun) -> None:
+    """Data before the earliest checkpoint that was resumed from are unchanged, and so are their scores."""
+    since = min(day or run.trackers[location].evidence.first for location, day in run.starts.items())
+    score_issued(run.transaction, run.reported, since)
 
 
 @step
 def publish(project: Project, changed: bool) -> None:
     """Also mends what an interrupted run left: a stale plain copy, or a missing report."""
-    from epidrift import report
-
     store = Store(project.output, project.settings.storage)
-    if (store.publish() or changed or not (project.output / "report.html").exists()) and hasattr(
-        report, "write_report"
-    ):
-        report.write_report(store)
+    if store.publish() or changed or not (project.output / "report.html").exists():
+        write_report(store)
     store.tidy()
-
-
-def blocks(items: Iterator[Item], count: int, workers: int) -> Iterator[list[Item]]:
-    """Small enough that workers finish together, and large enough that a block's overhead is slight."""
-    size = min(math.ceil(count / (6 * workers)), _LARGEST_BLOCK)
-    while block := list(islice(items, size)):
-        yield block
 
 
 def _listed(names: Sequence[str]) -> str:

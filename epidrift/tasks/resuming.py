@@ -20,8 +20,11 @@ class Digests:
 
     def __init__(self, tracker: Tracker) -> None:
         self._tracker = tracker
-        settings = (tracker.system_on(date.min), tracker.method, tracker.stream, tracker.lag, tracker.recover)
-        self.settings = _short_hash(repr((epidrift.__version__, settings)))
+        parts = [
+            (name, each.system_on(date.min), each.method, each.stream, each.lag, each.recover, each.hindcasts)
+            for name, each in {"": tracker, **tracker.variants}.items()
+        ]
+        self.settings = _short_hash(repr((epidrift.__version__, parts)))
 
     def of(self, day: date) -> str:
         tracker = self._tracker
