@@ -50,16 +50,23 @@ def apply_update(z: Array, weights: Array, increments: Array) -> None:
                 z[row, member] += gain * increments[k, member]
 
 
+def _widen(z: Array, share: Array | float) -> None:
+    z += share * (z - z.mean(axis=1, keepdims=True))
+
+
 @dataclass(frozen=True)
 class EnsembleFilter:
     """Attributes:
     inflation: Widens the analysed anomalies, on days with reports.
     outlier: Reports further than this many standard deviations from their prediction are given less weight.
+    relaxation: The share of the spread lost in an analysis that each row gets back (Whitaker and Hamill 2012).
+        Unlike `inflation`, it leaves alone whatever the reports do not constrain.
     """
 
     members: Annotated[int, Ge(2)] = 1000
     inflation: Annotated[float, Ge(1), Le(10)] = 1.0
     outlier: Annotated[float, Gt(0)] = 3.0
+    relaxation: Annotated[float, Ge(0), Le(1)] = 0.0
 
     def analyse(self, anomalies: Array, misses: Array, stream: Stream) -> Sequence[Update]:
         """From the predictions' anomalies (reports, members) and the reports less their mean, under unit noise."""
@@ -87,10 +94,14 @@ class EnsembleFilter:
             anomalies, misses = anomalies * scale[:, None], misses * scale
         updates = self.analyse(anomalies, misses, stream.child("analysis"))
         z = system.to_analysis(x)
+        prior_sd = z.std(axis=1, keepdims=True) if self.relaxation else None
         for update in updates:
             apply_update(z, *update)
+        if prior_sd is not None:
+            lost = np.maximum(prior_sd / np.maximum(z.std(axis=1, keepdims=True), 1e-300) - 1.0, 0.0)
+            _widen(z, self.relaxation * lost)
         if self.inflation != 1.0:
-            z += (self.inflation - 1.0) * (z - z.mean(axis=1, keepdims=True))
+            _widen(z, self.inflation - 1.0)
         diagnostics = Diagnostics(innovations, log_density, self.members, trouble, broken)
         return Step({"members": system.from_analysis(z, x)}, before, diagnostics, updates)
 

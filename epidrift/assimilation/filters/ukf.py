@@ -32,20 +32,27 @@ class UKF(GaussianFilter):
     reach: Annotated[float, Ge(0.1), Le(10)] = math.sqrt(3)
 
     def predict(self, system: StateSpace, tangent: Tangent, state: State, day: Day) -> Prediction:
-        moved = self._transform(system, tangent, state, lambda x: system.to_analysis(tangent.move(x, day)))
-        noise = tangent.linearise(state["centre"], state["covariance"], day).noise
+        _, slopes, noise = tangent.linearise(state["centre"], state["covariance"], day)
+        moved = self._transform(system, tangent, state, lambda x: system.to_analysis(tangent.move(x, day)), slopes)
         return moved._replace(covariance=moved.covariance + noise)
 
     def correct(self, system: StateSpace, tangent: Tangent, state: State, day: Day) -> Correction:
         _, reports, log_slope = system.observe(state["centre"], day)
-        mean, total, slopes = self._transform(system, tangent, state, lambda x: system.observe(x, day).predicted)
+        slopes = tangent.read(state["centre"], day).slopes
+        mean, total, slopes = self._transform(
+            system, tangent, state, lambda x: system.observe(x, day).predicted, slopes
+        )
         scatter = total - slopes @ state["covariance"] @ slopes.T
         return self.weigh(state["covariance"], Reading(reports - mean, slopes, log_slope, scatter))
 
     def _transform(
-        self, system: StateSpace, tangent: Tangent, state: State, function: Callable[[Array], Array]
+        self, system: StateSpace, tangent: Tangent, state: State, function: Callable[[Array], Array], slopes: Array
     ) -> Prediction:
-        """The moments of `function` of the state, and the slopes of its regression on the state."""
+        """The moments of `function` of the state, and the slopes of its regression on the state.
+
+        Beyond the valid states the function goes on along its `slopes` at the centre. Cutting sigma points off at
+        zero would raise the mean each day, and an epidemic could never end.
+        """
         from filterpy.kalman import MerweScaledSigmaPoints, unscented_transform
 
         mean, root = system.to_analysis(state["centre"])[:, 0], root_of(state["covariance"])
@@ -54,6 +61,7 @@ class UKF(GaussianFilter):
         alpha = self.reach / math.sqrt(rows)
         rule = MerweScaledSigmaPoints(rows, alpha, max(2.0, alpha**2), 0.0, lambda _: self.reach * root.factor.T)
         points = np.ascontiguousarray(rule.sigma_points(mean, state["covariance"]).T)
-        results = function(tangent.states(points, state["centre"]))
+        valid = tangent.states(points, state["centre"])
+        results = function(valid) + slopes @ (points - system.to_analysis(valid))
         along_axes = (results[:, 1 : rows + 1] - results[:, rows + 1 :]) / (2 * self.reach)
         return Prediction(*unscented_transform(results.T, rule.Wm, rule.Wc), along_axes @ root.inverse)
