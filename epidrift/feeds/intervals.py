@@ -1,6 +1,6 @@
 """The interval that each report covers. Missing, zero and "added to the next report" part ways here.
 
-Every rule looks only backwards, so a new day never changes the reports before it.
+Every default looks only backwards, so a new day never changes the reports before it.
 """
 
 import datetime as dt
@@ -11,6 +11,7 @@ import numpy as np
 
 from epidrift.errors import InputError
 from epidrift.feeds.dates import number_of
+from epidrift.feeds.days_off import carry_days_off
 from epidrift.feeds.files.sheet import Ints, Mask
 from epidrift.feeds.limits import MAX_REPORTS
 from epidrift.feeds.reports import Reports
@@ -19,8 +20,6 @@ from epidrift.feeds.settings import SeriesSettings, Weekday
 from epidrift.models.flags import ReportFlag
 
 _FRESH_START = 10  # a cumulative series that opens this low has no history to speak of
-_BUSY = 50  # cases a day at which a day with none is not chance
-_STEADY = 5  # the same, for a weekday that has had none three weeks running
 _WEEK_OR_DAY = 7**0.5  # halfway between one day's count and seven days', on a log scale
 
 
@@ -44,7 +43,7 @@ def to_intervals(reports: Reports, settings: SeriesSettings, key: str) -> Series
     if settings.zeros == "missing":
         series = series.take(series.value != 0)
     elif settings.zeros != "data" and settings.kind != "prevalence" and settings.gaps != "zero":
-        series = _carry_zeros(series, settings)
+        series = carry_days_off(series, settings)
     if settings.week_ends and len(series):
         series = _sum_weeks(series, settings, get_args(Weekday).index(settings.week_ends))
     return series
@@ -122,63 +121,11 @@ def _has_turned_weekly(series: Series, gap: Ints, settings: SeriesSettings) -> M
     return weekly
 
 
-def _carry_zeros(series: Series, settings: SeriesSettings) -> Series:
-    """Drop the zeros that stand for a day off, and stretch the next report over them."""
-    zero = series.value == 0
-    if settings.zeros == "carried":
-        day_off = zero & ~zero[_last_count(series, zero)]
-        stalled = np.zeros(len(series), bool)
-    else:
-        day_off, stalled = _judge_zeros(series, zero)
-    if settings.kind == "cumulative":
-        # With no habit to go by, a total that stands still may not have been updated. Neither day is trusted.
-        series = series.flagged(stalled, ReportFlag.SKIPPED)
-        series = series.flagged(series.before(stalled, False) & ~zero, ReportFlag.SKIPPED | ReportFlag.CARRIED)
-    if not day_off.any():
-        return series
-    follows = series.before(day_off, False) & (series.start - series.before(series.end, 0) <= 7)
-    origin = np.maximum.accumulate(np.where(follows, 0, np.arange(len(series))))
-    return replace(series, start=series.start[origin]).flagged(follows, ReportFlag.CARRIED).take(~day_off)
-
-
-def _judge_zeros(series: Series, zero: Mask) -> tuple[Mask, Mask]:
-    """Which zeros belong to a habit of days off, and which others are too sudden to be chance.
-
-    A run of zeros is judged by the week before it. A run that outlasts any holiday becomes data again.
-    """
-    day_off, stalled = np.zeros((2, len(series)), bool)
-    last = _last_count(series, zero)
-    at = np.flatnonzero(zero & ~zero[last])
-    since = series.clock[last[at]]  # the last day with a count
-    counts = np.where(_covers_unknown_past(series), 0, series.value.clip(0, 1e9)).astype(np.int64)
-    level = np.zeros(len(series))
-    level[at] = series.sum_between(counts, since - 7, since) / np.maximum(series.days[last[at]], 7)
-
-    steady, busy = level >= _STEADY, level >= _BUSY
-    opens = series.clock[last[at] + 1]
-    same_weekday = [series.sum_between(steady, opens - lag - 1, opens - lag) > 0 for lag in (7, 14)]
-    lasted = series.clock[at] - since
-    day_off[at] = (steady[at] & same_weekday[0] & same_weekday[1] & (lasted < 7)) | (
-        steady[at] & (series.sum_between(busy, since - 28, since) >= 2) & (lasted <= 28)
-    )
-    stalled[at] = busy[at] & ~day_off[at] & (lasted <= 7)
-    return day_off, stalled
-
-
-def _last_count(series: Series, zero: Mask) -> Ints:
-    """The latest report that is not zero, up to each; or the location's first, before any count."""
-    return np.maximum.accumulate(np.where(~zero | (series.position == 0), np.arange(len(series)), 0))
-
-
-def _covers_unknown_past(series: Series) -> Mask:
-    return (series.position == 0) & series.has(ReportFlag.SKIPPED)
-
-
 def _sum_weeks(series: Series, settings: SeriesSettings, weekday: int) -> Series:
     """Weekly totals from daily reports. A week that lacks days keeps only the span that it has."""
     week = (series.end + 2 - weekday) // 7  # 1970-01-01 was a Thursday
     opens = (series.position == 0) | (week != series.before(week, 0))
-    opens |= series.before(_covers_unknown_past(series), False)
+    opens |= series.before(series.covers_unknown_past, False)
     firsts = np.flatnonzero(opens)
     lasts = np.append(firsts[1:], len(series)) - 1
     if settings.kind == "prevalence":

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from epidrift.feeds.days_off import USUAL_TRICKLE, trickling
 from epidrift.feeds.series import Series
 from epidrift.feeds.settings import SeriesSettings
 from epidrift.feeds.surveillance import SINGLE_LOCATION
-from epidrift.feeds.wording import count, iso, quote
+from epidrift.feeds.wording import count, iso, listing, quote
 from epidrift.models.flags import ReportFlag
 
 
@@ -43,6 +44,11 @@ def describe(series: Series, settings: SeriesSettings, names: tuple[str, ...], k
     notes = [
         f"{key}: {count(where.sum(), noun)}, {what}.{example(where)}" for where, noun, what in findings if where.any()
     ]
+    if settings.kind != "prevalence" and not settings.trickle and len(places := trickling(series)):
+        notes.append(
+            f"{key}: on many days only a trickle is reported for {listing(names[at] for at in places)}, which "
+            f"misleads the filter. To add such days to the next full report, set trickle = {USUAL_TRICKLE}."
+        )
     uncovered = np.where(first, 0, series.start - series.before(series.end, 0) - 1)
     if settings.kind == "incidence" and uncovered.any():
         notes.append(f"{key}: {count(uncovered.sum(), 'day')} with no report, read as missing (see gaps).")

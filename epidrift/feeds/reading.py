@@ -44,6 +44,9 @@ class _Published:
         location = pd.Index(names).get_indexer(self.places).astype(np.int32)[self.reports.location]
         return replace(self, reports=replace(self.reports, location=location).take(location >= 0), places=names)
 
+    def days_of(self, place: str) -> Ints:
+        return self.reports.day[self.reports.location == (self.places.index(place) if place in self.places else -1)]
+
     def until(self, day: dt.date | None) -> Reports:
         return self.reports if day is None else self.reports.take(self.reports.day <= number_of(day))
 
@@ -215,10 +218,12 @@ def _locations_of(signals: Mapping[str, _Published], notes: list[str]) -> tuple[
             other = next(name for name in names if name != SINGLE_LOCATION)
             fix = f"Set that feed's location or, to name its one series, rename = {{ all = {quote(other)} }}."
             raise InputError(signal.key, "its feed has no locations, but another signal's has.", fix)
-    notes += [
-        f"The locations {quote(one)} and {quote(other)} are kept apart. If they are one, set the feed's rename."
-        for one, other in respelled(names)[:5]
-    ]
+    for one, other in respelled(names)[:5]:
+        rename = f"give the feed rename = {{ {quote(other)} = {quote(one)} }}"
+        if not any(len(np.intersect1d(signal.days_of(one), signal.days_of(other))) for signal in signals.values()):
+            cause = f"the locations {quote(one)} and {quote(other)} never share a date: they look like one place."
+            raise InputError("feeds", cause, f"If they are, {rename}. If not, rename one to something distinct.")
+        notes.append(f"The locations {quote(one)} and {quote(other)} are kept apart. If they are one, {rename}.")
     return names
 
 

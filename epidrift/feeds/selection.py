@@ -1,5 +1,6 @@
 """Picking a table's rows, and naming their locations: what feeds and population files share."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -86,5 +87,7 @@ def refuse_totals(sheet: Sheet, columns: list[int], group: Ints, key: str) -> No
 def respelled(names: tuple[str, ...]) -> list[tuple[str, str]]:
     """Pairs of locations that differ only in case, accents, spaces or leading zeros."""
     seen: dict[str, str] = {}
-    firsts = [seen.setdefault(name.lstrip("0") if name[0].isdigit() else fold(name), name) for name in names]
+    firsts = [
+        seen.setdefault(name.lstrip("0") if re.search(r"\d", name) else fold(name) or name, name) for name in names
+    ]
     return [(first, name) for first, name in zip(firsts, names, strict=True) if first != name]

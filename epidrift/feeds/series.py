@@ -43,6 +43,11 @@ class Series:
         """`end` on one rising axis, on which locations lie far apart: windows of days never cross them."""
         return (self.location.astype(np.int64) << 32) + self.end
 
+    @property
+    def covers_unknown_past(self) -> Mask:
+        """The opening total of a cumulative series."""
+        return (self.position == 0) & self.has(ReportFlag.SKIPPED)
+
     def take(self, keep: Mask | Ints) -> "Series":
         return Series(*(getattr(self, field.name)[keep] for field in fields(self)))
 

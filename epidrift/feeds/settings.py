@@ -46,6 +46,7 @@ class TableSettings(_Section):
     exclude: dict[str, Texts] = {}  # then drop rows with one of these
     rename: dict[str, Text] = {}  # a location as the file spells it -> as the project does
 
+    mirror_name: str | None = None  # what the source is called in a mirror, if not as it is published
     format: Literal["csv", "xlsx", "parquet", "json"] | None = None
     member: str | None = None  # a pattern for the files wanted from a zip archive or a folder
     sheet: str | int | None = None
@@ -101,6 +102,7 @@ class SeriesSettings(_Section):
     gaps: Literal["missing", "carried", "zero"] = "missing"
     blanks: Literal["gap", "zero"] = "gap"
     zeros: Literal["auto", "data", "carried", "missing"] = "auto"
+    trickle: Annotated[float, Field(ge=0, lt=1)] = 0.0  # below this share of the recent mean, a count is as a zero
     turns_weekly: Literal["auto", "never"] | dt.date = "auto"
     negatives: Literal["skip", "spread", "refuse"] = "skip"
     backlogs: Literal["skip", "keep", "spread"] = "skip"

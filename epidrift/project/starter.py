@@ -25,6 +25,7 @@ _MEANINGS = {
     "column": "a list of columns is summed",
     "kind": '"incidence" (new), "cumulative" (a running total) or "prevalence" (current)',
     "every": '"day" or "week"',
+    "trickle": "days with next to nothing are added to the next full report",
     "week_ends": "days are summed into weeks that end on this day",
 }
 _ASSUMPTIONS = """\

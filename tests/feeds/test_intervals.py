@@ -70,6 +70,15 @@ def test_zeros_that_outlast_any_holiday_become_data_again(tmp_path):
     assert spans(read(tmp_path, daily(WORKING_WEEKS + [0] * 28)))[-2:] == [(26, 54, 0), (55, 55, 0)]
 
 
+def test_a_trickle_between_weekly_reports_can_join_them(tmp_path):
+    counts = [1000] * 14 + [3, 0, 2, 1, 4, 2, 7000] * 5 + [5]
+    assert "trickle = 0.2" in str(read(tmp_path, daily(counts)).notes)
+    found = read(tmp_path, daily(counts), trickle=0.2)
+    assert spans(found)[-3:] == [(35, 41, 7012), (42, 48, 7012), (49, 49, 5)]
+    assert flagged(found, ReportFlag.SKIPPED)[-1] == 49
+    assert found.table["value"].sum() == sum(counts)
+
+
 def test_a_move_from_daily_to_weekly_reports(tmp_path):
     week = [None] * 6
     content = daily([10, 12, 9, 11, 10, 8, 10, *week, 68, *week, 20, *week, None, *week, 15])

@@ -91,3 +91,11 @@ def test_locations_are_neither_blank_nor_too_many(tmp_path):
         read(tmp_path, CLEAN.replace("NA", ""), location="place")
     with pytest.raises(InputError, match="limit of 20,000"):
         read(tmp_path, "date,place,cases\n" + "".join(f"2021-03-01,{n},1\n" for n in range(20_001)), location="place")
+
+
+def test_one_place_in_two_spellings_is_not_split_in_silence(tmp_path):
+    content = "date,place,cases\n2021-03-01,Valle d'Aosta,1\n2021-03-02,Valle d’Aosta,2\n"
+    with pytest.raises(InputError, match="look like one place"):
+        read(tmp_path, content, location="place")
+    assert len(read(tmp_path, content, location="place", rename={"Valle d’Aosta": "Valle d'Aosta"}).locations) == 1
+    assert "kept apart" in read(tmp_path, CLEAN.replace("NA", "1"), location="place").notes[0]

@@ -77,6 +77,7 @@ MEANINGS = st.fixed_dictionaries(
         "kind": st.sampled_from(["incidence", "cumulative", "prevalence"]),
         "gaps": st.sampled_from(["missing", "carried", "zero"]),
         "zeros": st.sampled_from(["auto", "data", "carried"]),
+        "trickle": st.sampled_from([0, 0.05]),
         "negatives": st.sampled_from(["skip", "spread"]),
         "backlogs": st.sampled_from(["skip", "spread"]),
     }

@@ -4,32 +4,39 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.csv
 
 from epidrift.errors import InputError
 from epidrift.feeds.files.header import count_wanted, split_header
-from epidrift.feeds.files.sheet import BLANK, Ints, Sheet, from_rows
+from epidrift.feeds.files.sheet import BLANK, Ints, Sheet, encode, from_cells, from_rows
+from epidrift.feeds.limits import check_cells
 from epidrift.feeds.settings import TableSettings
 from epidrift.feeds.wording import quote
 
 _DELIMITERS = "\t;|,"  # a tie goes to the one least likely to be part of a number or a name
 _END = "\0"  # a last line of our own: if it does not come back as a row, a quote was left open
 _LONGEST_CELL = 10_000_000
+_LARGE = 1_000_000  # bytes
 
 
 def read_delimited(name: str, text: str, settings: TableSettings, wanted: Sequence[str], key: str) -> Sheet:
     csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
-    stream = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8")  # any line end becomes \n
+    data = text.encode()
+    stream = _lines(data)
     top = list(islice(stream, 120))
     try:
         if declared := re.match(r'"?sep=(.)"?\s*$', top[0] if top else "", re.I):  # Excel's hint
             top[0] = "\n"
         delimiter = settings.delimiter or (declared[1] if declared else _sniff(top, wanted))
+        if len(data) > _LARGE and not declared and (sheet := _read_plain(name, data, delimiter)) is not None:
+            return replace(split_header(sheet, wanted, settings.header_line, key), delimiter=delimiter)
         rows = _split(chain(top, stream, [_END]), delimiter)
         sheet, widths = from_rows(name, "line", rows)
     except (csv.Error, ValueError) as error:
@@ -39,7 +46,7 @@ def read_delimited(name: str, text: str, settings: TableSettings, wanted: Sequen
         raise InputError(name, cause, f"Look for a quote that is never closed, and check {key}.delimiter.") from None
 
     if rows.line_num > len(sheet):  # some cells hold line breaks
-        sheet = replace(sheet, lines=_lines_of(text, delimiter))
+        sheet = replace(sheet, lines=_lines_of(data, delimiter))
     if sheet.row(-1)[0] != _END:
         cause = "a quote opens here and is never closed, or the file is cut short."
         raise InputError(sheet.place(-1), cause, "Close the quote, or fetch the file again.")
@@ -49,6 +56,41 @@ def read_delimited(name: str, text: str, settings: TableSettings, wanted: Sequen
     if not text.endswith(("\n", "\r")):
         _refuse_cut_line(body, widths)
     return replace(_name_row_numbers(body, widths), delimiter=delimiter)
+
+
+def _read_plain(name: str, data: bytes, delimiter: str) -> Sheet | None:
+    """Arrow is several times faster, for a file in which each line is one row of the same length. Else None."""
+    first, last = data[: data.find(b"\n")], data[data.rfind(b"\n", 0, -1) :]
+    if not delimiter.isascii() or f'{delimiter} "'.encode() in data or last.count(b'"') % 2 or b"\r" in first[:-1]:
+        return None
+    names = [str(at) for at, _ in enumerate(next(_split([first.decode()], delimiter), []) or [""])]
+    lines = data.count(b"\n") + (not data.endswith(b"\n"))
+    check_cells(lines, len(names), name)
+    lengths: list[int] = []
+
+    def chunks() -> Iterator[pa.Array]:
+        for batch in pyarrow.csv.open_csv(
+            pa.BufferReader(data),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 23, use_threads=False),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        ):
+            lengths.append(len(batch))
+            yield pa.concat_arrays(batch.columns)
+
+    try:
+        codes, texts = encode(chunks())
+    except pa.ArrowInvalid:
+        return None
+    if sum(lengths) != lines:
+        return None
+    batches = np.split(codes, np.cumsum(lengths)[:-1] * len(names))
+    return from_cells(name, "line", (), np.hstack([batch.reshape(len(names), -1) for batch in batches]).T, texts)
+
+
+def _lines(data: bytes) -> Iterator[str]:
+    """With any line end made a line feed."""
+    return io.TextIOWrapper(io.BytesIO(data), "utf-8")
 
 
 def _split(lines: Iterable[str], delimiter: str) -> "csv._reader":
@@ -69,9 +111,9 @@ def _sniff(lines: list[str], wanted: Sequence[str]) -> str:
     return best if score(best)[0] >= single else "\t"
 
 
-def _lines_of(text: str, delimiter: str) -> Ints:
+def _lines_of(data: bytes, delimiter: str) -> Ints:
     """The line on which each row starts."""
-    rows = _split(chain(io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8"), [_END]), delimiter)
+    rows = _split(chain(_lines(data), [_END]), delimiter)
     return np.array([0, *(rows.line_num for _ in rows)][:-1], np.int32) + 1
 
 

@@ -67,7 +67,8 @@ def _parse(file: File, settings: TableSettings, wanted: Sequence[str], key: str)
         raise InputError(file.name, cause, f"Point {key}.source at the raw file. If it does, try again later.")
     if text.startswith("version https://git-lfs"):
         raise InputError(file.name, "this is a Git LFS pointer, not the file itself.", "Fetch it with git lfs pull.")
-    if settings.format == "json" or (settings.format is None and re.match(r'\s*(\{\s*["}]|\[\s*[\[\]{])', text)):
+    is_json = re.match(r'\s*(\{\s*["}]|\[\s*[\[\]{])', text) or (text and re.search(r"\.(nd)?jsonl?$", file.name))
+    if settings.format == "json" or (settings.format is None and is_json):
         return read_json(file.name, text, settings, wanted, key), guess
     return read_delimited(file.name, text, settings, wanted, key), guess
 

@@ -30,6 +30,8 @@ def is_url(source: str) -> bool:
 
 def fetch(source: str, settings: TableSettings, key: str, access: Access) -> list[File]:
     """The files as they are published, in the order of their names. `key` is the section, for messages."""
+    if access.mirror and settings.mirror_name:
+        return _read(access.mirror, settings.mirror_name, settings, key)
     if is_url(source):
         name = Path(unquote(source.split("#")[0].split("?")[0])).name
         if access.mirror:

@@ -9,12 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from epidrift.errors import InputError
+from epidrift.feeds.days_off import USUAL_TRICKLE, trickling
 from epidrift.feeds.files.loading import load
 from epidrift.feeds.files.sheet import Sheet
 from epidrift.feeds.files.sources import Access
 from epidrift.feeds.guessing import names
 from epidrift.feeds.guessing.columns import Candidates, Doubts, guess_dates
 from epidrift.feeds.guessing.populations import Match, matches, neighbours
+from epidrift.feeds.intervals import to_intervals
 from epidrift.feeds.layouts import Entries, arrange
 from epidrift.feeds.plausibility import carries_gaps, published, shape_of, spacing_of
 from epidrift.feeds.reports import gather
@@ -71,8 +73,11 @@ def guess(feed: FeedSettings, series: SeriesSettings, population: float | str | 
     signal = _name_signal(subject)
     entries = entries_by(location)
     measured = {sheet.find(name, "--column") for name in series.column if feed.layout != "wide"}
-    reports = published(gather(entries, series.model_copy(update={"repeats": "last"}), signal, measured)[0])
+    gathered = gather(entries, series.model_copy(update={"repeats": "last"}), signal, measured)[0]
+    reports = published(gathered)
     series = _guess_meaning(reports, entries, series, subject, doubts)
+    if series.kind != "prevalence" and len(trickling(to_intervals(gathered, series, signal))):
+        series = series.model_copy(update={"trickle": series.trickle or USUAL_TRICKLE})
     if series.every == "week" and not entries.days.numbered_weeks and "week_label" not in feed.model_fields_set:
         feed = _guess_week_label(feed, reports, doubts)
     sizes = _settle_population(population, match, reports, series, doubts)

@@ -13,6 +13,7 @@ import pytest
 
 from epidrift.errors import InputError
 from epidrift.feeds import decode, limits
+from epidrift.feeds.files import delimited
 from tests.feeds.builders import CLEAN, CLEAN_ROWS, read, rows
 
 FRAME = pd.read_csv(io.StringIO(CLEAN), dtype={"place": str}, keep_default_na=False)
@@ -68,6 +69,12 @@ FORMS = {
 }
 
 
+@pytest.fixture(params=[0, delimited._LARGE], ids=["as if large", "small"])
+def either_parser(request, monkeypatch):
+    monkeypatch.setattr(delimited, "_LARGE", request.param)
+
+
+@pytest.mark.usefixtures("either_parser")
 @pytest.mark.parametrize("form", FORMS)
 def test_each_form_reads_as_the_clean_file(tmp_path, form):
     assert rows(read(tmp_path, FORMS[form], location="place")) == CLEAN_ROWS
@@ -90,17 +97,18 @@ REFUSALS = {
     "two stray quotes": (CLEAN.replace(",NA", ',"NA'), "line 3: a quote opens"),
     "unquoted comma": (CLEAN.replace("1234", "1,234"), "line 4: this row has more fields"),
     "line after a quoted break": (FORMS["line breaks in quotes"].replace("1234", "many"), 'line 6: "many"'),
-    "misspelt column": (CLEAN.replace("cases", "casos"), '(?s)no column "cases".*Did you mean "casos"'),
+    "misspelt column": (CLEAN.replace("cases", "casos"), 'no column "cases".*Did you mean "casos"'),
     "two columns of one name": ("date,place,cases,cases\n2021-03-13,a,1,2\n", "2 different columns"),
-    "two sheets": (workbook(A=TYPED, B=TYPED), r"(?s)could each be.*feeds\.f\.sheet"),
+    "two sheets": (workbook(A=TYPED, B=TYPED), r"could each be.*feeds\.f\.sheet"),
     "picture": (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "not"),
 }
 
 
+@pytest.mark.usefixtures("either_parser")
 @pytest.mark.parametrize("fault", REFUSALS)
 def test_a_damaged_file_is_refused_with_its_cause(tmp_path, fault):
     content, message = REFUSALS[fault]
-    with pytest.raises(InputError, match=f"^feed.csv(?s:.*)(?s:{message.removeprefix('(?s)')})"):
+    with pytest.raises(InputError, match=f"(?s)^feed.csv.*({message})"):
         read(tmp_path, content, location="place")
 
 
@@ -163,6 +171,8 @@ def test_a_mirror_supplies_a_url_by_its_file_name(tmp_path):
     found = read(tmp_path / "elsewhere", source=source, location="place", access={"mirror": tmp_path})
     assert rows(found) == CLEAN_ROWS
     assert found.checksums == {"f": hashlib.sha256(CLEAN.encode()).hexdigest()}
+    renamed = {"source": "http://127.0.0.1:9/export", "mirror_name": "my cases.csv"}
+    assert rows(read(tmp_path, location="place", access={"mirror": tmp_path}, **renamed)) == CLEAN_ROWS
 
 
 def test_a_file_past_the_limit_is_refused_unread(tmp_path):
