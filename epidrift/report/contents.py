@@ -10,7 +10,7 @@ from epidrift.report.page.document import Masthead, document
 from epidrift.report.place import Place
 from epidrift.report.results import read_histories, read_standing
 from epidrift.report.scores import read_backtest, read_backtested, read_stored
-from epidrift.report.sections import about, control, estimates, forecast, quality, skill, standing
+from epidrift.report.sections import about, control, estimates, forecast, quality, refits, skill, standing
 from epidrift.report.wording import capital, day, plural
 from epidrift.storage import Store
 
@@ -32,7 +32,9 @@ def compose(store: Store, only: Sequence[str] = ()) -> str:
     now = read_standing(reader, {code: backtested.labels.get(code, "") for code in tested}, only)
     runs, groups = reader.history(_LAST_RUNS), reader.groups()
     answers = control.read_answers(reader, groups)
-    paged = scope.with_pages(now.places, [each.labels("location") for each in answers])
+    fits = refits.read_refits(reader, groups, set(now.places.index))
+    studied = [*(each.summary.locations for each in fits), *(each.record.locations for each in answers)]
+    paged = scope.with_pages(now.places, studied)
     names = dict(sorted(now.places.loc[paged, "label"].items(), key=lambda item: item[1].casefold()))
     alone = len(now.places) == 1
     most_days = scope.history_days(len(now.places))
@@ -55,6 +57,7 @@ def compose(store: Store, only: Sequence[str] = ()) -> str:
             *forecast.past_forecasts(place),
             *(skill.skill_at(scores, code) if not alone else skill.skill(scores, names)),
             *control.control_at(answers, code),
+            *refits.refits_at(fits, code, most_days),
             *estimates.compartments(place),
             *estimates.parameters(place),
             *quality.quality(place),
@@ -87,6 +90,11 @@ def compose(store: Store, only: Sequence[str] = ()) -> str:
 
     if alone:
         return document(masthead, page_of(paged[0], *closing), {}, ())
-    opening = [*standing.overview(now, names), *skill.skill(scores, names), *control.control(answers, names)]
+    opening = [
+        *standing.overview(now, names),
+        *skill.skill(scores, names),
+        *control.control(answers, names),
+        *refits.refits(fits, names),
+    ]
     home = Page("All locations", " · ".join([*dated, plural(len(now.places), "location")]), [*opening, *closing])
     return document(masthead, home, names, map(page_of, names))

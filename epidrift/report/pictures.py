@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
 
 from epidrift.report import scope
 from epidrift.report.extracts import MEDIAN, days_of, extract
@@ -46,12 +47,18 @@ def forecast_picture(reader: Reader, location: str) -> bytes:
     right.axhline(1, color=GREY, linestyle="--", linewidth=0.8)
     left.legend(frameon=False, fontsize=8)
     left.yaxis.set_major_formatter(lambda value, _: count(value))
-    label = " ".join(str(places.at[location, "label"] or location).split())[:40]
+    label = _printable([str(places.at[location, "label"] or location), location])[:40]
     _finish(left, f"{label}: {spoken(signal)}" + (" a week" if by_week else " a day") * summed)
     _finish(right, "Reproduction number, Rt")
     picture = BytesIO()
     figure.savefig(picture, format="png", metadata={"Software": None})
     return picture.getvalue()
+
+
+def _printable(names: list[str]) -> str:
+    """The first that the font can show. Matplotlib draws a box, and warns, for each letter that it lacks."""
+    letters = get_font(findfont(FontProperties(weight="bold"))).get_charmap()
+    return next((name for name in names if all(ord(letter) in letters for letter in name)), "This location")
 
 
 def _fan(axes: Axes, days: np.ndarray, band: np.ndarray, colour: str, label: str) -> None:

@@ -38,7 +38,9 @@ def with_pages(places: pd.DataFrame, studied: Iterable[Sequence[str]]) -> list[s
     """`studied` has the locations of each refit and control problem. Where those are few, they come first."""
     if len(places) <= MOST_PAGES:
         return list(places.index)
-    singled_out = [code for codes in studied if len(codes) <= PAGES_OF_MANY // 2 for code in codes]
+    singled_out = [
+        code for codes in studied if len(codes) <= PAGES_OF_MANY // 2 for code in codes if code in places.index
+    ]
     return list(dict.fromkeys([*singled_out, *foremost(places, PAGES_OF_MANY)]))[:PAGES_OF_MANY]
 
 

@@ -63,3 +63,8 @@ def spoken(name: str) -> str:
 
 def capital(words: str) -> str:
     return words[:1].upper() + words[1:]
+
+
+def unit_of(stored: str) -> str:
+    """A variable's `units` attribute, as a chart shows it."""
+    return {"1": "", "as declared; rates are per day": "per day, if a rate"}.get(stored, stored)

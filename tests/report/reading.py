@@ -20,6 +20,10 @@ class Report:
         within.get_by_role("button", name=name).first.click()
         self.settle()
 
+    def unfold(self, title):
+        self.page.locator("summary:visible", has_text=title).click()
+        self.settle()
+
     def section(self, title):
         return self.page.get_by_role("region", name=title, exact=True)
 

@@ -35,7 +35,7 @@ def test_overview_ranks_locations_and_scores_forecasts(opened, path):
         "Outcomes in the 50% range": "50% should be near 50%",
         "Outcomes in the 95% range": "90% should be near 95%",
     }
-    assert report.table("By weeks ahead")[2] == ["3 weeks", "40", "3.00", "0.60", "0.30", "50%", "90%"]
+    assert report.table("By weeks ahead")[2] == ["3", "40", "3.00", "0.60", "0.30", "50%", "90%"]
     assert report.chart("Error by weeks ahead")["Counts"]["y"] == pytest.approx([0.2, 0.4, 0.6, 0.8])
     assert report.chart("Calibration")["Outcomes"]["y"] == pytest.approx([10] * 10)
 

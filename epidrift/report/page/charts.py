@@ -1,7 +1,7 @@
 """A chart as data. The browser draws it (assets/charts.js)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -50,7 +50,6 @@ class Chart:
         history: Whether the reader's choice of period applies.
         counts: Whether the reader's choice of a logarithmic scale applies.
         from_zero: Whether a linear axis reaches zero.
-        ticks: Names for x = 0, 1, 2 and so on.
     """
 
     title: str
@@ -62,7 +61,6 @@ class Chart:
     history: bool = False
     counts: bool = False
     from_zero: bool = True
-    ticks: Sequence[str] = field(default=())
 
     @property
     def drawn(self) -> list[Layer]:

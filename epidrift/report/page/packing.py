@@ -54,7 +54,6 @@ def _chart(chart: Chart, numbers: _Numbers) -> dict[str, object]:
         "history": chart.history,
         "counts": chart.counts,
         "fromZero": chart.from_zero,
-        "ticks": list(chart.ticks),
     }
 
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 
 from epidrift.report.extracts import BAND, MEDIAN, OUTER
 from epidrift.report.page.blocks import Block, Cell, Column, Grid, Section, Table, Tabs, Text, section
 from epidrift.report.page.charts import CYCLE, GREY, Chart, Layer, Rule, histograms
+from epidrift.report.records import Found, Record, banded
 from epidrift.report.wording import capital, count, day, estimate, figure, share, spoken
 from epidrift.storage.reading import Reader
 
@@ -21,38 +21,19 @@ class Answer:
     """The newest record of `control/NAME`, with the quantiles of `BAND`."""
 
     name: str
-    record: xr.Dataset
-
-    @property
-    def origin(self) -> np.datetime64:
-        return self.record["origin"].values.astype("datetime64[D]")[()]
+    origin: np.datetime64
+    record: Record
 
     @property
     def method(self) -> str:
-        return str(self.record.attrs["method"])
-
-    def labels(self, dim: str) -> list[str]:
-        return list(self.record.variables[dim].values)
-
-    def at(self, location: str) -> Mapping[str, np.ndarray]:
-        """Every variable, without its dimension of locations. Empty for a location that has no answer."""
-        if location not in (locations := self.record.indexes["location"]):
-            return {}
-        row = locations.get_loc(location)
-        return {
-            str(name): variable.values[row] if variable.dims[:1] == ("location",) else variable.values
-            for name, variable in self.record.variables.items()
-        }
+        return self.record.attribute("method")
 
 
 def read_answers(reader: Reader, groups: Sequence[str]) -> list[Answer]:
-    records = {
-        path.removeprefix("control/"): reader.read_record(path) for path in groups if path.startswith("control/")
-    }
     return [
-        Answer(name, record.sel(quantile=list(BAND)).transpose("location", ...))
-        for name, record in records.items()
-        if record is not None
+        Answer(path.removeprefix("control/"), entry["origin"].values.astype("datetime64[D]")[()], banded(entry))
+        for path in groups
+        if path.startswith("control/") and (entry := reader.read_record(path))
     ]
 
 
@@ -66,14 +47,14 @@ def control_at(answers: Sequence[Answer], location: str) -> list[Section]:
     views = {
         capital(spoken(each.name)): _framed(each, list(_details(each, found)))
         for each in answers
-        if (found := each.at(location))
+        if (found := each.record.at(location))
     }
     return section("Control", [Tabs(views)])
 
 
 def _framed(answer: Answer, blocks: Sequence[Block]) -> list[Block]:
     question, assumption, caveat, source = (
-        str(answer.record.attrs.get(key, "")) for key in ("question", "assumption", "caveat", "source")
+        answer.record.attribute(key) for key in ("question", "assumption", "caveat", "source")
     )
     basis = (
         f"the refit {spoken(source.removeprefix('refit/'))}" if source.startswith("refit/") else "the daily estimates"
@@ -89,16 +70,16 @@ def _framed(answer: Answer, blocks: Sequence[Block]) -> list[Block]:
 def _comparison(answer: Answer, names: Mapping[str, str]) -> Table:
     rows, columns = [], list[Column]()
     for location, name in names.items():
-        if found := answer.at(location):
+        if found := answer.record.at(location):
             figures = dict(_headline(answer, found))
             columns = list(figures)
             rows.append([Cell(name, link=location), *figures.values()])
-    total = answer.record.sizes["location"]
+    total = len(answer.record.locations)
     caption = f"Only the {len(rows)} of {total:,} locations that have pages are listed." * (len(rows) < total)
     return Table(capital(spoken(answer.name)), [Column("Location", numeric=False), *columns], rows, caption)
 
 
-def _headline(answer: Answer, found: Mapping[str, np.ndarray]) -> Iterator[tuple[Column, Cell]]:
+def _headline(answer: Answer, found: Found) -> Iterator[tuple[Column, Cell]]:
     if answer.method == "per_draw":
         for (scenario, lever), _ in np.ndenumerate(found["controlled"]):
             draws = found["value"][scenario, lever]
@@ -119,7 +100,7 @@ def _headline(answer: Answer, found: Mapping[str, np.ndarray]) -> Iterator[tuple
         yield Column("Infections averted", f"{spoken(scenario)}, 90% range"), estimate(band)
 
 
-def _details(answer: Answer, found: Mapping[str, np.ndarray]) -> Iterator[Block]:
+def _details(answer: Answer, found: Found) -> Iterator[Block]:
     yield Text(str(found["summary"]))
     days = answer.origin + found["horizon"].astype(int)
     if answer.method == "per_draw":
@@ -145,14 +126,14 @@ def _details(answer: Answer, found: Mapping[str, np.ndarray]) -> Iterator[Block]
     yield Table(f"Outcomes up to {day(days[-1])}", columns, rows, "Medians, with 90% ranges.")
 
 
-def _scenarios(found: Mapping[str, np.ndarray]) -> Iterator[tuple[str, str]]:
+def _scenarios(found: Found) -> Iterator[tuple[str, str]]:
     """Each one's name and colour."""
     colours = (CYCLE[at % len(CYCLE)] for at in range(len(found["scenario"])))
     for name in found["scenario"]:
         yield ("Doing nothing", GREY) if name == _NOTHING else (capital(spoken(name)), next(colours))
 
 
-def _fans(found: Mapping[str, np.ndarray], days: np.ndarray, bands: np.ndarray) -> list[Layer]:
+def _fans(found: Found, days: np.ndarray, bands: np.ndarray) -> list[Layer]:
     """From (scenarios, days, levels). The ribbons of many scenarios would hide one another."""
     levels = OUTER if len(bands) <= 3 else [MEDIAN]
     return [
@@ -161,7 +142,7 @@ def _fans(found: Mapping[str, np.ndarray], days: np.ndarray, bands: np.ndarray) 
     ]
 
 
-def _trajectories(found: Mapping[str, np.ndarray], days: np.ndarray) -> Iterator[Chart]:
+def _trajectories(found: Found, days: np.ndarray) -> Iterator[Chart]:
     for column, quantity in enumerate(found["quantity"]):
         summed = np.isfinite(found["total"][:, column]).any()
         title, unit = capital(spoken(quantity)), "people a day" if summed else "people"
@@ -173,7 +154,7 @@ def _trajectories(found: Mapping[str, np.ndarray], days: np.ndarray) -> Iterator
         yield Chart(title, unit, layers, rules=rules, counts=quantity != "rt")
 
 
-def _schedules(found: Mapping[str, np.ndarray]) -> Iterator[Chart]:
+def _schedules(found: Found) -> Iterator[Chart]:
     starts = found["week_start"].astype("datetime64[D]")
     for label, settings, free in zip(found["lever_label"], found["schedule"], found["lever_free"], strict=True):
         steps = Layer("steps", "Setting", np.append(starts, starts[-1] + 7), np.append(settings, settings[-1]))
@@ -182,7 +163,7 @@ def _schedules(found: Mapping[str, np.ndarray]) -> Iterator[Chart]:
         )
 
 
-def _per_draw(found: Mapping[str, np.ndarray], days: np.ndarray) -> Iterator[Chart]:
+def _per_draw(found: Found, days: np.ndarray) -> Iterator[Chart]:
     scenarios = list(_scenarios(found))
     for lever, label in enumerate(found["lever_label"]):
         settings, times = (histograms(found[name][:, lever], scenarios) for name in ("value", "time_to_control"))

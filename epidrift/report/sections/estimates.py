@@ -8,7 +8,7 @@ from epidrift.report.extracts import OUTER, Extract
 from epidrift.report.page.blocks import Block, Column, Grid, Section, Table, Tabs, section
 from epidrift.report.page.charts import BLUE, GREEN, INK, ORANGE, PURPLE, VERMILION, Chart, Layer, Rule
 from epidrift.report.place import Place
-from epidrift.report.wording import capital, day, estimate, figure, plural, share, spoken
+from epidrift.report.wording import capital, day, estimate, figure, plural, share, spoken, unit_of
 
 _DAILY_FOR = 182  # days; before them, slow quantities are drawn from one day a week
 _MOST_PANELS = 24
@@ -141,4 +141,4 @@ def _parameter(name: str, units: str, place: Place) -> tuple[str, str]:
         return f"Share reported as {spoken(signal)}", "ascertainment, 0 to 1"
     if place.catalogued and name in _RATES:
         return f"{_RATES[name]} ({name})", "per day"
-    return name, {"1": "", "as declared; rates are per day": "per day, if a rate"}.get(units, units)
+    return name, unit_of(units)

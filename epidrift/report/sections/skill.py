@@ -110,7 +110,7 @@ def _horizon_charts(summary: pd.DataFrame) -> Iterator[Chart]:
         Layer("line", "95% range", weeks, 100 * summary["covered_95"].to_numpy()),
         Layer("line", "50% range", weeks, 100 * summary["covered_50"].to_numpy(), GREEN, dashed=True),
     ]
-    rules = [Rule("95%", y=95), Rule("50%", y=50)]
+    rules = [Rule(y=95), Rule(y=50)]
     yield Chart("Outcomes within range", "% of forecasts", layers, rules=rules, x_label="Weeks ahead")
 
 
@@ -119,7 +119,7 @@ def _calibration(deciles: np.ndarray) -> Chart:
         "Calibration",
         "% of outcomes",
         [Layer("bars", "Outcomes", np.arange(5, 100, 10), 100 * deciles, BLUE)],
-        "Level bars are right. High ends mean ranges that are too narrow; a slope means bias.",
+        "Bars should be level. High ends mean that ranges are too narrow; a slope means bias.",
         [Rule(y=10)],
         "Percentile of the forecast at which the outcome fell",
     )
@@ -141,8 +141,8 @@ def _parts(table: pd.DataFrame) -> Text:
 
 def _horizon_table(summary: pd.DataFrame, title: str) -> Table:
     weeks = summary.index.get_level_values("horizon")
-    rows = [[plural(week, "week"), *_figures(row)] for week, row in zip(weeks, summary.itertuples(), strict=True)]
-    return Table(title, [Column("Ahead", numeric=False), *_COLUMNS], rows)
+    rows = [[str(week), *_figures(row)] for week, row in zip(weeks, summary.itertuples(), strict=True)]
+    return Table(title, [Column("Weeks ahead", numeric=False), *_COLUMNS], rows)
 
 
 def _figures(row: Any) -> list[Cell]:

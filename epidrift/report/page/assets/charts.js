@@ -46,7 +46,7 @@ function tracesOf(layer, { x, rows, actual }, floor, width) {
     hovertemplate: `${literal(layer.name)}: <b>%{text}</b><extra></extra>`,
   };
   const room = width / Math.max(x.length, 1);
-  const line = { color: colour, width: room < 2 ? 1 : room < 5 ? 1.5 : 2, dash: layer.dashed ? "5px,3px" : "solid" };
+  const line = { color: colour, width: room < 0.8 ? 1 : room < 5 ? 1.5 : 2, dash: layer.dashed ? "5px,3px" : "solid" };
   const pairs = rows.slice(0, middle).map((low, row) => [low, rows.at(-1 - row)].map((each) => each.map((y) => Math.max(y, floor))));
   const quiet = { mode: "lines", hoverinfo: "skip" };
   switch (kind) {
@@ -82,8 +82,14 @@ function tracesOf(layer, { x, rows, actual }, floor, width) {
     case "steps":
       return [{ ...main, mode: "lines", line: { ...line, width: 2.5, shape: "hv" } }];
     default:
-      return [{ ...main, mode: x.length > 12 ? "lines" : "lines+markers", line }];
+      return [{ ...main, mode: x.length > 20 ? "lines" : "lines+markers", line }];
   }
+}
+
+/** Ticks at powers of ten; at 1, 2 and 5 over a few of them; and within one, wherever Plotly likes. */
+function logarithmicStep(lowest, highest) {
+  if (highest > 300 * lowest) return 1;
+  return highest > 5 * lowest ? "D2" : undefined;
 }
 
 function shapeOf(rule, place) {
@@ -103,6 +109,7 @@ function drawChart(element, chart, numbers, view) {
   const values = chart.layers.map((layer) => valuesOf(layer, numbers, since));
   const logarithmic = chart.counts && view.logarithmic;
   const highest = values.flatMap(({ rows }) => rows.at(-1)).reduce((most, y) => (y > most ? y : most), 0);
+  const lowest = values.flatMap(({ rows }) => rows[0]).reduce((least, y) => (y > 0 && y < least ? y : least), highest);
   // Zero has no place on a logarithmic axis, so ribbons end at its foot.
   const floor = logarithmic ? Math.min(0.5, highest / 100) : -Infinity;
   const place = (x) => (dated ? x * DAY : x);
@@ -111,7 +118,7 @@ function drawChart(element, chart, numbers, view) {
   );
   const axis = { gridcolor: FAINT, zeroline: false, automargin: true, tickfont: { color: MUTED } };
   const touch = matchMedia("(pointer: coarse)").matches;
-  const ticks = chart.ticks.length ? { tickvals: chart.ticks.map((_, at) => at), ticktext: chart.ticks.map(literal) } : {};
+  const stepped = !dated && last <= 12 && values.every(({ x }) => x.every(Number.isInteger));
   const layout = {
     width: element.clientWidth,
     height: element.clientHeight,
@@ -126,7 +133,7 @@ function drawChart(element, chart, numbers, view) {
     shapes: chart.rules.filter((rule) => rule.axis === "y" || rule.at >= since).map((rule) => shapeOf(rule, place)),
     xaxis: {
       ...axis,
-      ...ticks,
+      dtick: stepped ? 1 : undefined,
       showgrid: false,
       showline: true,
       linecolor: "#b8c1cb",
@@ -153,6 +160,8 @@ function drawChart(element, chart, numbers, view) {
       ...axis,
       fixedrange: true,
       nticks: 6,
+      minorloglabels: "complete",
+      dtick: logarithmic ? logarithmicStep(lowest, highest) : undefined,
       type: logarithmic ? "log" : "linear",
       rangemode: chart.fromZero ? "tozero" : "normal",
       ticklabelstandoff: 4,

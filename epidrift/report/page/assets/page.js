@@ -40,6 +40,7 @@ async function drawCharts() {
   if (!current) return;
   const [mine, { article, charts, numbers }] = [++turn, current];
   main.ariaBusy = "true";
+  document.body.style.setProperty("--printed-width", `${article.clientWidth}px`);
   const view = { days: Number(byId("period").value), logarithmic: byId("logarithmic").checked };
   const distance = (plot) => Math.abs(plot.getBoundingClientRect().top - innerHeight / 3);
   const plots = [...article.querySelectorAll(".plot")].filter((plot) => plot.clientWidth && !plot.closest("details:not([open])"));
