@@ -62,5 +62,6 @@ def _print(summary: "ControlSummary") -> None:
         for place, cause in answer.failures.items():
             say(f"Location {place} failed: {cause}", "red")
         say("")
-    say(summary.answers[0].caveat, "yellow")
+    for caveat in dict.fromkeys(answer.caveat for answer in summary.answers):
+        say(caveat, "yellow")
     say(f"Report: {summary.output / 'report.html'}")

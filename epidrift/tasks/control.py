@@ -12,9 +12,10 @@ import epidrift
 from epidrift.project import Project
 from epidrift.storage import Provenance, Store
 from epidrift.tasks.cluster import Cluster
-from epidrift.tasks.control_artifact import Answer, artifact_key, markdown
+from epidrift.tasks.control_artifact import Answer, markdown
 from epidrift.tasks.control_problems import ControlProblem, ControlResult, pose_problems, solve_location
 from epidrift.tasks.ingest import read_feeds
+from epidrift.tasks.markdown import artifact_key
 from epidrift.tasks.progress import progress
 from epidrift.tasks.step import step
 
@@ -69,5 +70,6 @@ def announce(project: Project, results: Sequence[ControlResult]) -> ControlSumma
     labels = Store(project.output, project.settings.storage).locations()["label"]
     answers = tuple(Answer.of(result, labels.dropna().to_dict()) for result in results)
     for answer in answers:
-        create_markdown_artifact(markdown(answer), artifact_key(project.name, answer.name), "What would it take?")
+        key = artifact_key(project.name, "control", answer.name)
+        create_markdown_artifact(markdown(answer), key, "What would it take?")
     return ControlSummary(project.output, answers)

@@ -1,15 +1,13 @@
 """A control problem's answer in words, for the terminal and as Markdown."""
 
-import re
-import string
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 
 from epidrift.tasks.control_problems import ControlResult
+from epidrift.tasks.markdown import escaped
 
 MOST_LISTED = 100  # locations; the rest are in the report and the store
-_PUNCTUATION = str.maketrans({mark: f"\\{mark}" for mark in string.punctuation} | {"<": "&lt;", "&": "&amp;"})
 
 
 @dataclass(frozen=True)
@@ -38,26 +36,17 @@ class Answer:
 def markdown(answer: Answer) -> str:
     rows = [*((place, f"Failed: {cause}") for place, cause in answer.failures.items()), *answer.summaries.items()]
     table = [
-        f"| {_escaped(place) if index == 0 else ''} | {_escaped(line)} |"
+        f"| {escaped(place) if index == 0 else ''} | {escaped(line)} |"
         for place, text in rows[:MOST_LISTED]
         for index, line in enumerate(text.splitlines())
     ]
     paragraphs = [
-        f"# {_escaped(answer.name)}, from the estimates of {answer.origin}",
-        _escaped(answer.question),
-        _escaped(answer.assumption),
-        f"**{_escaped(answer.caveat)}**",
+        f"# {escaped(answer.name)}, from the estimates of {answer.origin}",
+        escaped(answer.question),
+        escaped(answer.assumption),
+        f"**{escaped(answer.caveat)}**",
         "\n".join(["| Location | Answer |", "| --- | --- |", *table]),
     ]
     if len(rows) > MOST_LISTED:
         paragraphs.append(f"The other {len(rows) - MOST_LISTED:,} locations are in the store.")
     return "\n\n".join(paragraphs) + "\n"
-
-
-def artifact_key(project: str, name: str) -> str:
-    """Prefect allows only lower-case letters, digits and dashes."""
-    return re.sub(r"[^a-z0-9]+", "-", f"{project}-control-{name}".lower()).strip("-")
-
-
-def _escaped(text: str) -> str:
-    return " ".join(text.split()).translate(_PUNCTUATION)

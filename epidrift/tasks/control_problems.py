@@ -14,10 +14,12 @@ from epidrift.errors import InputError, RunError, choose_from
 from epidrift.feeds import Readings, Surveillance
 from epidrift.project import Project
 from epidrift.project.control import ControlSettings, date_of
+from epidrift.project.refit_plan import plan_refit
 from epidrift.storage import Store
 from epidrift.tasks import control_cubes as cubes
 from epidrift.tasks import control_wording as wording
 from epidrift.tasks.latest import Latest, latest_ensembles
+from epidrift.tasks.refit_results import stored_posterior
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,8 @@ class ControlResult:
 class ControlProblem:
     """A `[control.NAME]` with the estimates that it starts from. A plain class, so that Prefect does not search it."""
 
-    def __init__(self, project: Project, name: str, outlooks: dict[str, Outlook]) -> None:
+    def __init__(self, project: Project, name: str, outlooks: dict[str, Outlook], doubts: Sequence[str]) -> None:
+        self._caveat = " ".join([*doubts, wording.CAVEAT])
         self.name, self._project, self._settings = name, project, project.settings.control[name]
         self.jobs = [ControlJob(each, self._settings, self._settings.applied_to(outlooks[each])) for each in outlooks]
 
@@ -62,7 +65,7 @@ class ControlProblem:
             "baseline": settings.baseline,
             "question": wording.question(settings, outlook),
             "assumption": wording.assumption(settings, outlook),
-            "caveat": ("The data are simulated. " if self._project.settings.simulated else "") + wording.CAVEAT,
+            "caveat": self._caveat,
         }
         return ControlResult(self.name, outlook.origin, cubes.with_wording(cube), failures)
 
@@ -87,10 +90,9 @@ def check_controls(project: Project, name: str | None = None) -> list[str]:
     names = list(sections) if name is None else [name]
     for each in names:
         with _naming(project, each):
-            if (refit := sections[each].refit) is None:
-                sections[each].check(project.system(1.0))
-            elif refit not in project.settings.refit:
+            if (refit := sections[each].refit) is not None and refit not in project.settings.refit:
                 raise InputError("refit", f"there is no [refit.{refit}].", choose_from(refit, project.settings.refit))
+            sections[each].check((project if refit is None else plan_refit(project, refit).project).system(1.0))
     return names
 
 
@@ -101,8 +103,7 @@ def pose_problems(project: Project, name: str | None, read: Callable[[], Reading
         settings = project.settings.control[each]
         with _naming(project, each):
             outlooks = estimates.of_refit(settings.refit, settings) if settings.refit else estimates.daily(settings)
-            settings.check(next(iter(outlooks.values())).system)
-            problems.append(ControlProblem(project, each, outlooks))
+            problems.append(ControlProblem(project, each, outlooks, estimates.doubts(settings.refit)))
     return problems
 
 
@@ -143,7 +144,10 @@ def _policy(job: ControlJob) -> tuple[xr.Dataset, str]:
     chances = {
         each: (policy.probability_of((), each), policy.probability_of(policy.changes, each)) for each in BASELINES
     }
-    return cubes.policy_cube(policy, policy.outcomes(settings.show), chances), wording.policy_summary(policy, chances)
+    outcomes = policy.outcomes(settings.show)
+    # Growth also stops when an epidemic burns out, so the toll is told beside the goals.
+    summary = f"{wording.policy_summary(policy, chances)}\n{wording.scenarios_summary(outcomes, outlook)}"
+    return cubes.policy_cube(policy, outcomes, chances), summary
 
 
 def _scenarios(job: ControlJob) -> tuple[xr.Dataset, str]:
@@ -174,7 +178,36 @@ class _Estimates:
         }
 
     def of_refit(self, refit: str, settings: ControlSettings) -> dict[str, Outlook]:
-        raise NotImplementedError
+        """All locations start from one day: `origin`, or else the last that all their windows cover."""
+        project, store = self._project, self._store.snapshot()
+        posteriors = {
+            location: stored_posterior(project, store, self._surveillance, refit, location)
+            for location in _chosen(settings, plan_refit(project, refit).locations(self._surveillance))
+        }
+        windows = [each.problem.evidence for each in posteriors.values()]
+        first, last = max(each.first for each in windows), min(each.last for each in windows)
+        if not first <= (origin := settings.origin or last) <= last:
+            raise InputError(
+                "origin", f"{origin} is outside the refit's window.", f"Give a day from {first} to {last}."
+            )
+        return {
+            location: Outlook(
+                each.system,
+                each.members(origin, settings.draws),
+                origin,
+                project.stream(location),
+                each.problem.evidence.window(end=origin).future(1)[0].inputs,
+            )
+            for location, each in posteriors.items()
+        }
+
+    def doubts(self, refit: str | None) -> list[str]:
+        """What a reader should know of the estimates themselves."""
+        doubts = ["The data are simulated."] if self._project.settings.simulated else []
+        summary = self._store.read_record(f"refit/{refit}/summary") if refit else None
+        if summary is not None and not summary["converged"].all():
+            doubts.append(f"The refit {refit} has not converged everywhere, so its draws may mislead.")
+        return doubts
 
     @cached_property
     def _latest(self) -> dict[str, Latest]:
