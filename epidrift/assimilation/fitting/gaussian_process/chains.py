@@ -36,7 +36,6 @@ class Stretch(NamedTuple):
     end: Link
     z: Array  # (steps, parameters)
     knots: Array  # (steps, knots)
-    log_density: Array  # (steps,): the parameters', by Laplace's method
     acceptance: float
 
 
@@ -69,7 +68,7 @@ def run(leg: Leg) -> Stretch:
 def _run(leg: Leg, generator: np.random.Generator) -> Stretch:
     z, noise, angle = leg.start
     here = _visit(leg, z, noise) or _Point(z, leg.reference, -math.inf, -math.inf)
-    points, paths, densities, accepted = [], [], [], 0
+    points, paths, accepted = [], [], 0
     for _ in range(leg.steps):
         z, correction = _propose(leg, here.z, generator)
         threshold = here.log_prior + here.log_weight - correction - generator.exponential()
@@ -83,9 +82,8 @@ def _run(leg: Leg, generator: np.random.Generator) -> Stretch:
         angle = min(angle * math.exp(leg.tuning * ((chosen > 0) - _PATH_MOVES)), math.pi / 2)
         points.append(here.z)
         paths.append(knots[:, chosen].copy())
-        densities.append(here.log_prior + here.approximation.log_evidence)
     end = Link(here.z, noise.copy(), angle)
-    return Stretch(end, np.array(points), np.array(paths), np.array(densities), accepted / leg.steps)
+    return Stretch(end, np.array(points), np.array(paths), accepted / leg.steps)
 
 
 def _visit(leg: Leg, z: Array, noise: Array) -> _Point | None:

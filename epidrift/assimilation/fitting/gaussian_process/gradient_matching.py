@@ -34,12 +34,15 @@ class GradientMatching(PathMethod):
     Attributes:
         knots: How many times carry the states.
         mismatch: The median, under its prior, of the drift's error as a share of each compartment's gross flow.
+        prior_weight: The power to which the states' prior is raised. The drift already makes a path smooth; at 1,
+            smoothness is counted twice, and pulls the parameters towards gentler epidemics.
     """
 
     kernel: Literal["matern32", "matern52", "squared_exponential"] = "matern52"
     hyperparameters: Literal["sampled", "marginal_likelihood", "fixed"] = "marginal_likelihood"
     knots: Annotated[int, Field(ge=4, le=_MOST_VALUES)] | None = None
     mismatch: Annotated[float, Field(gt=0, le=10)] = 0.02
+    prior_weight: Annotated[float, Field(gt=0, le=1)] = 0.05
 
     def locate(self, problem: Problem) -> tuple[Hierarchy, Peak]:
         states = self._states(Reports(problem))
@@ -55,14 +58,17 @@ class GradientMatching(PathMethod):
             hierarchy = replace(hierarchy, priors={**hierarchy.priors, "mismatch": LogNormal(self.mismatch, 1.0)})
             hierarchy = hierarchy if stage else hierarchy.holding({"mismatch": _LOOSE_MISMATCH})
             peak = find_peak(hierarchy, free_point(hierarchy, values))
-            assert isinstance(found := peak.approximation, Laplace)
+            found = peak.approximation
+            assert isinstance(found, Laplace)
             values = hierarchy.values(peak.z)
             x = states.counts(found.density.logs_at_nodes(found.mode[:, None]), found.density.scales.offsets)
         return hierarchy, peak
 
     def _model(self, states: States, x: Array, values: dict[str, float]) -> MatchedStates:
         scales = states.scales(x, states.reports.theta(values))
-        return MatchedStates(states, self.kernel, scales, states.logs(x[:, 2::2, 0], scales.offsets).ravel())
+        return MatchedStates(
+            states, self.kernel, self.prior_weight, scales, states.logs(x[:, 2::2, 0], scales.offsets).ravel()
+        )
 
     def _states(self, reports: Reports) -> States:
         problem, system = reports.problem, reports.problem.system

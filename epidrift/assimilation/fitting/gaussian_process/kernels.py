@@ -16,7 +16,7 @@ Family = Literal["matern12", "matern32", "matern52", "squared_exponential"]
 
 # A Matérn kernel of smoothness p + 1/2 is exp(-r) times a polynomial of degree p, at r = sqrt(2p + 1) |lag| / length.
 _MATERN = {"matern12": (1.0,), "matern32": (1.0, 1.0), "matern52": (1.0, 1.0, 1 / 3)}
-_SERIES_ORDER = 6  # terms of the squared exponential's inverse spectrum; its covariance is then right to 0.003
+_SERIES_ORDER = 6  # terms of the squared exponential's inverse spectrum; its covariance is then right to 0.005
 
 
 class StateForm(NamedTuple):

@@ -81,10 +81,9 @@ class Density:
                 for amplitude, flow in zip(self.amplitudes, self.scales.flows, strict=True)
             ]
         )
-        self.constant = (
-            np.log(np.einsum("kii->ki", self.slope_whitening)).sum()
-            + np.log(self.operators.whitening[:, 1:].diagonal() / self.amplitudes[:, None]).sum()
-        )
+        self.widths = self.amplitudes / math.sqrt(model.prior_weight)
+        prior = np.log(self.operators.whitening[:, 1:].diagonal() / self.amplitudes[:, None]).sum()
+        self.constant = np.log(np.einsum("kii->ki", self.slope_whitening)).sum() + model.prior_weight * prior
 
     def __call__(self, path: Array) -> Array:
         centred = self._centred(path)
@@ -114,10 +113,10 @@ class Density:
         seen *= self.reported * np.exp(-log_means)[:, None]
 
         gradient = score @ seen - mismatch.ravel() @ whitened
-        gradient -= (prior @ parts.whitening[:, 1:] / self.amplitudes[:, None]).ravel()
+        gradient -= (prior @ parts.whitening[:, 1:] / self.widths[:, None]).ravel()
         hessian = blas.dsyrk(1.0, np.vstack([whitened, seen * np.sqrt(curvature)[:, None]]).T, lower=True)
-        for row, amplitude in zip(range(0, len(path), later), self.amplitudes, strict=True):
-            hessian[row : row + later, row : row + later] += parts.precision / amplitude**2
+        for row, width in zip(range(0, len(path), later), self.widths, strict=True):
+            hessian[row : row + later, row : row + later] += parts.precision / width**2
         value = self.constant + densities.sum() - 0.5 * (np.square(prior).sum() + np.square(mismatch).sum())
         return value, gradient, hessian, jacobian.reshape(len(path), -1)
 
@@ -141,7 +140,7 @@ class Density:
 
     def _misfits(self, centred: Array, drift: Array) -> tuple[Array, Array]:
         """The path against its prior, and its slopes against the drift; both standard normal if all is well."""
-        prior = self.operators.whitening @ centred / self.amplitudes[:, None, None]
+        prior = self.operators.whitening @ centred / self.widths[:, None, None]
         return prior, self.slope_whitening @ (self.operators.to_slopes @ centred - drift[:, 1::2])
 
 
@@ -165,11 +164,13 @@ class Laplace:
 @dataclass(frozen=True)
 class MatchedStates:
     """Attributes:
+    prior_weight: The power to which the states' prior is raised.
     guess: The path from which a search with nothing nearer begins.
     """
 
     states: States
     family: Family
+    prior_weight: float
     scales: Scales
     guess: Array
 

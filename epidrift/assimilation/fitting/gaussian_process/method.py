@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from epidrift.assimilation.fitting.gaussian_process.kernels import Family
 from epidrift.assimilation.fitting.gaussian_process.latent import Hierarchy, PathModel
-from epidrift.assimilation.fitting.gaussian_process.peak import Peak, covariance_at
+from epidrift.assimilation.fitting.gaussian_process.peak import Peak
 from epidrift.assimilation.fitting.gaussian_process.sampling import Sample, sample
 from epidrift.assimilation.fitting.problem import Problem
 from epidrift.assimilation.fitting.result import Fit
@@ -56,8 +56,8 @@ class PathMethod(Stopping):
         for name in {*KERNEL_NAMES, "mismatch", "path"} & set(problem.names):
             raise InputError("free", f'this method uses the name "{name}" itself.', "Rename the parameter.")
         runner.report(0.0, "searching for the mode")
-        [(hierarchy, peak, covariance)] = runner.map(self._prepare, [problem])
-        found = sample(hierarchy, peak, covariance, self, problem.stream.child("chains"), runner)
+        [(hierarchy, peak)] = runner.map(self._prepare, [problem])
+        found = sample(hierarchy, peak, self, problem.stream.child("chains"), runner)
         return _result(problem, hierarchy, peak, found)
 
     def hierarchy(self, model: PathModel, problem: Problem, amplitude: float, length: float) -> Hierarchy:
@@ -67,10 +67,9 @@ class PathMethod(Stopping):
         free = Hierarchy(model, {**problem.space.priors, **priors}, {})
         return free.holding(medians) if self.hyperparameters == "fixed" else free
 
-    def _prepare(self, problem: Problem) -> tuple[Hierarchy, Peak, Array]:
+    def _prepare(self, problem: Problem) -> tuple[Hierarchy, Peak]:
         with np.errstate(all="ignore"), threadpool_limits(1):
-            hierarchy, peak = self.locate(problem)
-            return hierarchy, peak, covariance_at(hierarchy, peak)
+            return self.locate(problem)
 
 
 def free_point(hierarchy: Hierarchy, known: Mapping[str, float]) -> Array:

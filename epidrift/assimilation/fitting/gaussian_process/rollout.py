@@ -9,7 +9,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit, types
+from numba import njit, typeof, types
 from numpy.typing import NDArray
 
 from epidrift.assimilation.fitting.gaussian_process.reports import SMALLEST_MEAN
@@ -69,7 +69,9 @@ def ode_pointer(algebra: Algebra) -> Any:
     signature = (matrix, matrix, number[::1], matrix, types.uint64, types.int64, number, number)
     advance: Any = kernel(algebra, "ode")
     advance.compile(signature)
-    return types.CompileResultWAP(advance.overloads[signature])
+    pointer = types.CompileResultWAP(advance.overloads[signature])
+    pointer._numba_type_ = typeof(pointer)  # or else Numba works it out at every call, which costs more than a pass
+    return pointer
 
 
 @njit(**OPTIONS)

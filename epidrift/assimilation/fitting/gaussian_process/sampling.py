@@ -28,13 +28,11 @@ class Sample:
     Attributes:
         z: (parameters, chains, draws).
         knots: (knots, chains, draws).
-        log_density: (chains, draws).
         rhat: For each parameter, then the worst of evenly spaced knots of the path; `ess` likewise.
     """
 
     z: Array
     knots: Array
-    log_density: Array
     rhat: Array
     ess: Array
     acceptance: float
@@ -43,7 +41,7 @@ class Sample:
 
 @dataclass(frozen=True)
 class _History:
-    """All that a resumed run needs. The first axis is the chain's; `z`, `knots` and `log_density` then have steps."""
+    """All that a resumed run needs. The first axis is the chain's; `z` and `knots` then have steps."""
 
     last: Array
     noise: Array
@@ -51,7 +49,6 @@ class _History:
     accepted: Array
     z: Array
     knots: Array
-    log_density: Array
 
     @property
     def steps(self) -> int:
@@ -60,39 +57,43 @@ class _History:
     def extended(self, stretches: list[chains.Stretch]) -> "_History":
         last, noise, angle = map(np.array, zip(*(each.end for each in stretches), strict=True))
         accepted = self.accepted + [each.acceptance * len(each.z) for each in stretches]
-        new = [np.array([getattr(each, name) for each in stretches]) for name in ("z", "knots", "log_density")]
-        old = (self.z, self.knots, self.log_density)
+        new = [np.array([getattr(each, name) for each in stretches]) for name in ("z", "knots")]
+        old = (self.z, self.knots)
         joined = [np.concatenate(pair, axis=1) for pair in zip(old, new, strict=True)] if self.steps else new
         return _History(last, noise, angle, accepted, *joined)
 
+    def kept(self, steps: Array) -> Array:
+        """From (chains, steps, values) to (values, chains, draws), without the warm-up."""
+        return steps[:, int(_WARM_UP * self.steps) :].transpose(2, 0, 1)
+
     def sample(self) -> Sample:
-        kept = slice(int(_WARM_UP * self.steps), None)
-        z, knots = (each[:, kept].transpose(2, 0, 1) for each in (self.z, self.knots))
+        z, knots = self.kept(self.z), self.kept(self.knots)
         watched = np.unique(np.linspace(0, len(knots) - 1, _KNOTS_WATCHED).astype(int))
         rhat, ess = diagnose(np.concatenate([z, knots[watched]]))
         rhat, ess = np.append(rhat[: len(z)], rhat[len(z) :].max()), np.append(ess[: len(z)], ess[len(z) :].min())
         acceptance = float(self.accepted.mean() / self.steps)
-        return Sample(z, knots, self.log_density[:, kept], rhat, ess, acceptance, self.steps)
+        return Sample(z, knots, rhat, ess, acceptance, self.steps)
 
 
-def sample(
-    hierarchy: Hierarchy, peak: Peak, covariance: Array, stopping: Stopping, stream: Stream, runner: Runner
-) -> Sample:
+def sample(hierarchy: Hierarchy, peak: Peak, stopping: Stopping, stream: Stream, runner: Runner) -> Sample:
     """Each round has its own stream and is saved, so a resumed run gives what an unbroken one would."""
     deadline = time.monotonic() + 60 * stopping.minutes
     saved = runner.load("paths")
-    history = _History(**saved) if saved else _begin(hierarchy, peak, covariance, stopping, stream.child("starts"))
+    history = _History(**saved) if saved else _begin(hierarchy, peak, stopping, stream.child("starts"))
     while True:
         if history.steps:
-            found = history.sample()
-            rhat, ess = found.rhat.max(), found.ess.min()
-            met = rhat <= stopping.rhat and ess >= stopping.ess
-            if met or history.steps >= stopping.steps or time.monotonic() > deadline:
-                return found
+            if history.steps >= stopping.steps or time.monotonic() > deadline:
+                return history.sample()
+            rhat, ess = _worst(*diagnose(history.kept(history.z)))
+            if rhat <= stopping.rhat and ess >= stopping.ess:
+                found = history.sample()
+                rhat, ess = _worst(found.rhat, found.ess)
+                if rhat <= stopping.rhat and ess >= stopping.ess:
+                    return found
             done = max(min(ess / stopping.ess, 0.95), history.steps / stopping.steps)
             runner.report(done, f"{history.steps:,} steps, R-hat {min(rhat, 99):.3f}, ESS {ess:.0f}")
         steps = min(max(history.steps // 4, _SHORTEST_ROUND), stopping.steps - history.steps)
-        proposal, tuning = _proposal(history, peak.z, covariance), 10 / (history.steps + _SHORTEST_ROUND)
+        proposal, tuning = _proposal(history, peak.z, peak.root @ peak.root.T), 10 / (history.steps + _SHORTEST_ROUND)
         links = map(chains.Link, history.last, history.noise, history.angle.tolist())
         legs = [
             chains.Leg(
@@ -104,18 +105,22 @@ def sample(
         runner.save("paths", {field.name: getattr(history, field.name) for field in fields(history)})
 
 
-def _begin(hierarchy: Hierarchy, peak: Peak, covariance: Array, stopping: Stopping, stream: Stream) -> _History:
+def _worst(rhat: Array, ess: Array) -> tuple[float, float]:
+    return float(rhat.max()), float(ess.min())
+
+
+def _begin(hierarchy: Hierarchy, peak: Peak, stopping: Stopping, stream: Stream) -> _History:
     count, generator = _CHAINS_A_GROUP * stopping.groups, stream.generator()
-    offsets = _OVERDISPERSION * generator.standard_normal((count, len(peak.z))) @ np.linalg.cholesky(covariance).T
+    offsets = _OVERDISPERSION * generator.standard_normal((count, len(peak.z))) @ peak.root.T
     noise, nothing = generator.standard_normal((count, hierarchy.model.size)), np.empty((count, 0))
-    return _History(peak.z + offsets, noise, np.ones(count), np.zeros(count), nothing, nothing, nothing)
+    return _History(peak.z + offsets, noise, np.ones(count), np.zeros(count), nothing, nothing)
 
 
 def _proposal(history: _History, centre: Array, covariance: Array) -> tuple[Array, Array]:
     """Laplace's mean and covariance root, giving way to the chains' own as their moves accumulate."""
     if history.steps:
-        points = history.z[:, int(_WARM_UP * history.steps) :].reshape(-1, len(centre))
+        points = history.kept(history.z).reshape(len(centre), -1)
         weight = history.accepted.sum() / (history.accepted.sum() + 2 * len(centre) ** 2)
-        centre = weight * points.mean(axis=0) + (1 - weight) * centre
-        covariance = weight * np.atleast_2d(np.cov(points.T)) + (1 - weight) * covariance
+        centre = weight * points.mean(axis=1) + (1 - weight) * centre
+        covariance = weight * np.atleast_2d(np.cov(points)) + (1 - weight) * covariance
     return centre, np.linalg.cholesky(covariance)

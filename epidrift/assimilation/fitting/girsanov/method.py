@@ -116,7 +116,8 @@ class _Regression:
         return mixing
 
     def holding(self, z: Array) -> Holding:
-        return Holding(self._diffusing(self.problem.system_at(self.problem.space.to_natural(z))), self.problem.evidence, self.mixing)  # fmt: skip
+        system = self.problem.system_at(self.problem.space.to_natural(z))
+        return Holding(self._diffusing(system), self.problem.evidence, self.mixing)
 
     def theta(self, found: Estimates) -> Array:
         """(problem.names, paths)."""
@@ -180,7 +181,7 @@ class _Regression:
     def _free_paths(self, theta: Array) -> Paths:
         """The diffusion under each draw, held to nothing: held paths would meet the reports by construction."""
         problem, stream = self.problem, self.problem.stream.child("paths")
-        settings = {"precision": float(np.median(theta[problem.names.index("precision")]))} if "precision" in problem.names else {}  # fmt: skip
+        settings = {name: float(np.median(row)) for name, row in problem.values(theta).items() if name == "precision"}
         system, days = self._diffusing(problem.system.amended(settings)), list(problem.evidence.days())
         x, generator = system.initial_from(problem.unknowns(theta), days[0], stream), stream.generator()
         summaries, replicated = [], []

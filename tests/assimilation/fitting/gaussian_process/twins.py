@@ -1,0 +1,32 @@
+"""Simulated epidemics with known parameters."""
+
+from datetime import date
+
+from epidrift.assimilation.fitting.problem import Problem
+from epidrift.assimilation.simulation import simulate
+from epidrift.models.catalogue import SIR
+from epidrift.models.dynamics import Dynamics
+from epidrift.models.parameters import Estimated, Fixed
+from epidrift.models.priors import LogNormal
+from epidrift.models.signals import Signal
+from epidrift.models.streams import Stream
+from epidrift.models.system import System
+
+FIRST = date(2020, 1, 1)
+TRUTH = {"beta": 0.3, "gamma": 0.1, "I0": 10.0}
+VAGUE = {"beta": Estimated(LogNormal(0.5, 1)), "gamma": Estimated(LogNormal(0.2, 1))}
+CASES = Signal("cases", ("infection",), spread=Fixed(50.0), weekday=False)
+
+
+def present(compartment, sd=0.1):
+    return Signal(f"in_{compartment}", (compartment,), "prevalence", noise="lognormal", spread=Fixed(sd), weekday=False)
+
+
+def system_of(signals, model=SIR, population=1e4, **parameters):
+    return System(Dynamics(model.with_parameters(**{**VAGUE, **parameters}), "ode"), tuple(signals), population)
+
+
+def twin(system, days, truth=TRUTH, every=1, seed=1, **problem):
+    """The problem of fitting `system` to its own simulation, and that simulation."""
+    simulation = simulate(system.amended(truth), FIRST, days, Stream(seed), every=every)
+    return Problem(system, simulation.evidence, **problem), simulation
