@@ -58,7 +58,9 @@ def summary_table(results: "Reader", most: int | None = _MOST_LOCATIONS) -> Tabl
     table.add_column("Location", overflow="fold")
     table.add_column("Rt", justify="right", no_wrap=True)
     table.add_column("Trend", no_wrap=True)
-    table.add_column(_literal(f"Next week's {now.signal}" if now.signal else "Next week"), justify="right")
+    table.add_column(
+        _literal(f"Next week's {now.signal}" if now.signal else "Next week"), justify="right", no_wrap=True
+    )
     for row in rows.itertuples():
         table.add_row(
             _literal(row.label + (f" (to {row.day:%Y-%m-%d})" if row.day < newest else "")),
@@ -75,17 +77,18 @@ def _runs(results: "Reader", last: int | None) -> Table:
     for run in results.history(last):
         notes = " ".join(note for note in run.notes if note not in said)
         said.update(run.notes)
-        notes = notes if last is None else textwrap.shorten(notes, 160, placeholder=" ...")
+        notes = notes if last is None else textwrap.shorten(notes, 90, placeholder=" ...")
         table.add_row(str(run.run), run.kind, f"{run.committed_at:%Y-%m-%d %H:%M}", _literal(notes))
     return table
 
 
 def _refits(results: "Reader") -> Iterator[Table]:
-    table = _table("Refits", "Name", "Fit", "Outcome")
+    table = _table("Newest refits", "Name", "Fit", "Method", "Locations", "Converged", "Promoted")
     for path in results.groups():
         parts = path.split("/")
-        if parts[0] == "refit" and parts[2:] == ["posterior"] and (fit := results.read_record(path)) is not None:
-            table.add_row(_literal(parts[1]), str(fit["fit"].item()), _literal(str(fit.attrs.get("outcome", ""))))
+        if parts[0] == "refit" and parts[2:] == ["summary"] and (fit := results.read_record(path)) is not None:
+            counts = (fit.sizes["location"], fit["converged"].sum().item(), fit["promoted"].sum().item())
+            table.add_row(_literal(parts[1]), str(fit["fit"].item()), fit.attrs["method"], *map(str, counts))
     if table.row_count:
         yield table
 
@@ -101,7 +104,9 @@ def _warnings(results: "Reader", everything: bool) -> Iterator[RenderableType]:
 
 
 def _table(title: str, *columns: str) -> Table:
-    return Table(*columns, title=title, box=box.SIMPLE_HEAD, title_justify="left", caption_justify="left")
+    table = Table(*columns, title=title, box=box.SIMPLE_HEAD, title_justify="left", caption_justify="left")
+    table.pad_edge, table.collapse_padding = False, True  # So that long names and large counts fit in 80 columns.
+    return table
 
 
 def _interval(median: float, low: float, high: float, style: str) -> str:

@@ -12,6 +12,7 @@ from datetime import date, timedelta
 import numpy as np
 import zarr
 from zarr.codecs import ZstdCodec
+from zarr.core.sync import sync
 
 from epidrift.errors import RunError
 from epidrift.storage.encoding import DATE
@@ -133,7 +134,8 @@ class Checkpoints:
 
     def _remove(self, location: str, day: date) -> None:
         entry = self._entries[location].pop(day)
-        self._with_room(0)[entry.where] = 0  # Zarr deletes a chunk that holds only its fill value.
+        for chunk in range(entry.where[1].stop // _CHUNK):
+            sync(self._root.store.delete(f"{_BYTES}/c/{entry.slot}/{chunk}"))
         heapq.heappush(self._free, entry.slot)
         self.changed = True
 

@@ -31,7 +31,7 @@ def hubverse_table(
     """One origin's (location, horizon, quantile) forecast of `signal` as a hub's rows; dates are ISO text.
 
     The hub counts horizons from 0 where the cubes count from 1; `max_horizon` is in the hub's numbering.
-    `target` defaults to the variable's `hub_target` attribute, or else to "wk inc SIGNAL".
+    `target` defaults to the variable's `hub_target` attribute, or else to "wk inc SIGNAL" ("prev" for prevalence).
     A location and horizon with any quantile missing is left out, since hubs require them all.
     """
     if signal not in weekly.data_vars:
@@ -45,11 +45,12 @@ def hubverse_table(
     whole = np.isfinite(values).all(axis=2) & (horizons <= (np.inf if max_horizon is None else max_horizon))
     location, horizon, level = np.nonzero(np.broadcast_to(whole[:, :, None], values.shape))
     reference = reference_date(origin)
+    measure = "prev" if weekly[signal].attrs.get("kind") == "prevalence" else "inc"
     ends = np.array([str(reference + int(weeks) * _WEEK) for weeks in horizons], dtype=object)
     return pd.DataFrame(
         {
             "reference_date": str(reference),
-            "target": target or weekly[signal].attrs.get("hub_target") or f"wk inc {signal}",
+            "target": target or weekly[signal].attrs.get("hub_target") or f"wk {measure} {signal}",
             "horizon": horizons[horizon],
             "target_end_date": ends[horizon],
             "location": forecast["location"].values.astype(object)[location],

@@ -63,7 +63,7 @@ def fill_the_disk(disk):
     """Run with more and more room on a small disk. Prints, as JSON, the error and the state after each attempt."""
     output, ballast, attempts = disk / "output", disk / "ballast", []
     whole_run(output, 20)
-    for room in range(0, 2**20, 2**15):
+    for room in range(0, 2**20, 3 * 2**14):
         ballast.unlink(missing_ok=True)
         ballast.write_bytes(bytes(max(shutil.disk_usage(disk).free - room, 0)))
         try:

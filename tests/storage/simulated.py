@@ -36,6 +36,16 @@ def observations(last):
     return table
 
 
+def scores(known):
+    """Only the first origin's first two weeks are scored, and the baseline lacks one of them."""
+    ours, baseline = np.full((2, 3, 4), np.nan)
+    if known:
+        ours[:, :2], baseline[:, :2] = [[1, 2], [3, 4], [5, 100]], [[6, 2], [6, 2], [6, np.nan]]
+    dims = ("location", "horizon")
+    variables = {"cases_wis": (dims, ours), "cases_baseline_wis": (dims, baseline)}
+    return xr.Dataset(variables, {"location": CODES, "horizon": [1, 2, 3, 4]})
+
+
 def fill(store):
     for last in ORIGINS:
         with store.transaction(DAILY) as tx:
@@ -48,9 +58,13 @@ def fill(store):
             for group, cube in issues(last).items():
                 tx.write_issue(group, day(last), cube)
             variables = {"beta": (("location", "draw"), [[1.0, 2.0]]), "passed": last > 50, "why": "@sum"}
-            attributes = {"outcome": "promoted", "passed": True, "bounds": {"low": None}}
+            attributes = {"passed": True, "bounds": {"low": None}}
             posterior = xr.Dataset(variables, {"location": ["03"]}, attributes)
             posterior["beta"].attrs.update(fixed=False, prior=None)
             tx.write_record("refit/weekly/posterior", "fit", tx.run, posterior)
+            verdicts = {"converged": ("location", [True, True, False]), "promoted": ("location", [True, False, False])}
+            summary = xr.Dataset(verdicts, {"location": CODES}, {"method": "mcmc"})
+            tx.write_record("refit/weekly/summary", "fit", tx.run, summary)
+            tx.write_issue("scores", day(last), scores(known=last == ORIGINS[0]), revisable=True)
             tx.write_note("warnings", ["[red]feed[/red] is stale"])
     store.publish()

@@ -1,3 +1,4 @@
+import math
 import pickle
 from dataclasses import replace
 
@@ -55,7 +56,7 @@ def test_thinning_keeps_few_and_a_revision_redoes_days_in_proportion_to_its_age(
         written = {day(today - lag), day(today)}
         kept = worth_keeping(kept | written, written)
         assert written <= kept
-        assert len(kept) <= 11
+        assert len(kept) <= 3 + 2 * math.log(today + 1, 3)  # Age at least triples with every second one kept.
         ages = sorted((day(today - lag) - each).days for each in kept)
         for age in range(0, today - lag, 9):
             assert next(each for each in ages if each >= age) <= 3 * age + every - 1

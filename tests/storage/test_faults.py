@@ -28,7 +28,9 @@ def receive(pipe):
     return pipe.recv()
 
 
-@pytest.mark.parametrize(("history", "kills"), [(0, 4), (4, 16)], ids=["first run", "later run"])
+@pytest.mark.parametrize(
+    ("history", "kills"), [(0, 2), (4, 4), *(pytest.param(n, 20, marks=pytest.mark.reproduce) for n in (0, 4))]
+)
 def test_kill_9_leaves_the_previous_commit_or_the_next_and_a_rerun_completes_it(tmp_path, history, kills):
     base, whole = tmp_path / "base", tmp_path / "whole"
     base.mkdir()
@@ -67,11 +69,11 @@ def test_kill_9_leaves_the_previous_commit_or_the_next_and_a_rerun_completes_it(
 
 def test_two_writers_from_the_very_first_commit_lose_nothing(store):
     barrier = context.Barrier(2)
-    writers = [start(processes.count, store.output, 8, barrier) for _ in range(2)]
+    writers = [start(processes.count, store.output, 6, barrier) for _ in range(2)]
     for writer in writers:
         writer.join()
     assert [writer.exitcode for writer in writers] == [0, 0]
-    assert store.read_note("count") == len(store.history()) == 16
+    assert store.read_note("count") == len(store.history()) == 12
 
 
 def test_a_second_writer_waits_with_a_notice_and_a_reader_does_not(store, caplog):

@@ -28,7 +28,7 @@ EXPECTED = [
     ([[WEEK_AHEAD, REPORTED["03", "cases", "2020-04-22"]]], [pd.Timestamp("2020-04-22")]),
     (np.mean(NEWEST["forecast/samples"]["cases"].values[1].sum(axis=0) > 1400), None),
     ([["01", "cases", pd.Timestamp(day(3)), observations(45)["raw"][3], -4]], None),
-    ([-4], [(pd.Timestamp(day(3)), "01")]),
+    ([0.5, 1.5], [1, 2]),
     ((2, "daily", DAILY.package_version, DAILY.checksums), None),
 ]
 

@@ -19,7 +19,7 @@ def test_status_shows_the_stored_figures_and_feed_text_as_text(filled, command):
     lines = lines_of(printed)
     assert status == 0
     assert f"Lombardia {rt:.2f} ({low:.2f}-{high:.2f}) falling {cases:.0f} ({least:.0f}-{most:.0f})" in lines
-    assert {"weekly 2 promoted", "Warning: [red]feed[/red] is stale"} <= set(lines)
+    assert {"weekly 2 mcmc 3 2 1", "Warning: [red]feed[/red] is stale"} <= set(lines)
     assert '=HYPERLINK("x") [2J[bold]' in printed
     assert "\x1b[2J" not in printed
 

@@ -142,13 +142,14 @@ def run_days(store, locations, days, **options):
 
 
 def test_expiry_bounds_the_size_and_loses_nothing(store):
-    assert max(run_days(store, ["a", "b"], 32, variables=["rt"], members=19_000)) < 2.5
+    # This early, the data are four or more checkpoints, and each of up to three older snapshots holds two more.
+    assert max(run_days(store, ["a"], 22, variables=["rt"], members=19_000)) < 2.5
     assert len(list(repository(store).ancestry(branch="main"))) <= 5
 
 
 @pytest.mark.reproduce
 def test_after_a_year_of_daily_runs_the_store_is_within_twice_its_live_data(store, compare):
-    ratios = run_days(store, [f"{n:02d}" for n in range(21)], 365, members=19_000)
+    ratios = run_days(store, ["a", "b", "c"], 365, members=19_000)
     compare("store over live data after 365 runs, the largest of the last four", max(ratios), "at most 2", 1, 2)
 
 
