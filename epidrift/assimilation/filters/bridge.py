@@ -13,7 +13,7 @@ from epidrift.assimilation.filters.guidance import Guide, lookahead
 from epidrift.assimilation.filters.particle import Particle
 from epidrift.assimilation.filters.resampling import Picks, effective_size, normalised
 from epidrift.assimilation.filters.trouble import skipping_impossible
-from epidrift.assimilation.filters.weighting import Verdict, drop_broken, log_mean_likelihood, scores
+from epidrift.assimilation.filters.weighting import Verdict, died_out, drop_broken, log_mean_likelihood, scores
 from epidrift.models.arrays import Array
 from epidrift.models.day import Day
 from epidrift.models.flags import Trouble
@@ -21,6 +21,7 @@ from epidrift.models.state_space import StateSpace
 from epidrift.models.steering import SteeredStream
 from epidrift.models.streams import Stream
 
+_PARTICLES_PER_SLOPE = 10
 _DAY_TUPLES = tuple(field.name for field in fields(Day))[1:]
 
 
@@ -56,54 +57,47 @@ class Bridge(Particle):
     def step(self, system: StateSpace, state: State, day: Day, stream: Stream) -> Step:
         waiting = _unpack(state["waiting"]) if "waiting" in state else []
         x, weights = (state["anchor"], state["anchor_weights"]) if waiting else (state["members"], state["weights"])
-        days = [*waiting, day]
-        if day.seen:
-            return self._bridged(system, x, weights, days, stream) or self._bootstrap(system, state, day, stream)
+        if day.seen and (bridged := self._bridged(system, x, weights, [*waiting, day], stream)):
+            return bridged
         step = self._bootstrap(system, state, day, stream)
-        if len(days) >= self.span:
+        if day.seen or len(waiting) + 1 >= self.span:
             return step
+        days = [*waiting, replace(day, reports=())]
         return replace(step, state={**step.state, "anchor": x, "anchor_weights": weights, "waiting": _pack(days)})
 
     def _bridged(self, system: StateSpace, x: Array, weights: Array, days: list[Day], stream: Stream) -> Step | None:
-        """From the particles as `days` began. None if no path, guided or not, could have led to the reports."""
+        """From the particles as `days` began. None if their epidemic is over, and may have to be seeded again."""
         day = days[-1]
         free = _run(system, x, np.log(weights), days, stream.child("free"))
         foreseen, _ = normalised(free.log_weights)
-        verdict = Verdict.of(system, free.path[-1], foreseen, day, self.outlier)
-        if verdict.impossible and self._robust:
+        if self._robust and died_out(system, free.path[-1], foreseen):
             return None
-        powers = np.where(verdict.powers > 0, verdict.powers, 1.0)
-        predicted, reports = (
-            verdict.observed.predicted * np.sqrt(powers)[:, None],
-            verdict.observed.reports * np.sqrt(powers),
-        )
-        guides = [
-            Guide.fit(system.to_analysis(start), noise, predicted, foreseen, reports)
-            for start, noise in zip(free.path, free.noise, strict=False)
-        ]
+        verdict = Verdict.of(system, free.path[-1], foreseen, day, self.outlier)
+        # A report that the free run could not have given may yet be reached by the guided one.
+        hopeful = replace(verdict, powers=np.where(verdict.powers > 0, verdict.powers, 1.0))
+        guides = _guides(system, free, foreseen, hopeful)
         x, log_weights, origins = self._promising(system, x, weights, guides[0], stream.child("starts"))
         guided = _run(system, x, log_weights, days, stream.child("guided"), guides)
         log_likelihoods = system.log_likelihood(guided.path[-1], day)
-        joint = guided.log_weights + scores(log_likelihoods, powers)
-        possible = joint.max() > -np.inf
-        if not possible and not self._robust:
-            return _impossible(self._update(system, free.path[-1], foreseen, day, verdict, stream, free.trouble), free)
-        after = normalised(joint)[0] if possible else None
-        if after is None or (self._robust and self._collapsed(effective_size(after))):
-            step = self._update(system, free.path[-1], foreseen, day, verdict, stream, free.trouble)
-            return replace(step, link=step.link._replace(path=tuple(free.path[1:-1])))
+        log_density = log_mean_likelihood(guided.log_weights, log_likelihoods)
+        after = normalised(guided.log_weights + scores(system, guided.path[-1], day, hopeful.powers, log_likelihoods))[
+            0
+        ]
         ess = effective_size(after)
-        diagnostics = Diagnostics(
-            verdict.innovations,
-            log_mean_likelihood(guided.log_weights, log_likelihoods),
-            ess,
-            self._flags(replace(verdict, powers=powers), ess),
-            free.trouble | guided.trouble,
-        )
+        if log_density == -np.inf or (self._robust and self._collapsed(ess)):
+            step = self._update(system, free.path[-1], foreseen, day, verdict, stream, free.trouble)
+            # An estimate of zero must stand, if the estimates are to be unbiased.
+            diagnostics = step.diagnostics if self._robust else replace(step.diagnostics, log_density=log_density)
+            return replace(step, diagnostics=diagnostics, link=Lineage(step.link.parents, tuple(free.path[1:-1])))
         x, after, parents = self._renewed(system, guided.path[-1], after, stream)
-        before = {"members": free.path[-1], "weights": foreseen}
-        lineage = Lineage(parents, tuple(guided.path[1:-1]), origins)
-        return Step({"members": x, "weights": after}, before, diagnostics, lineage)
+        return Step(
+            {"members": x, "weights": after},
+            {"members": free.path[-1], "weights": foreseen},
+            Diagnostics(
+                verdict.innovations, log_density, ess, self._flags(hopeful, ess), free.trouble | guided.trouble
+            ),
+            Lineage(parents, tuple(guided.path[1:-1]), origins),
+        )
 
     def _promising(
         self, system: StateSpace, x: Array, weights: Array, guide: Guide, stream: Stream
@@ -118,13 +112,19 @@ class Bridge(Particle):
         return x, np.log(favoured) - lookahead(guide.log_fit(system.to_analysis(x)), typical), origins
 
 
-def _impossible(step: Step, free: _Run) -> Step:
-    """The guided run's estimate of the likelihood is zero, and must stand if the estimates are to be unbiased."""
-    return replace(
-        step,
-        diagnostics=replace(step.diagnostics, log_density=-np.inf),
-        link=step.link._replace(path=tuple(free.path[1:-1])),
-    )
+def _guides(system: StateSpace, free: _Run, weights: Array, verdict: Verdict) -> list[Guide]:
+    """One for each day. An outlier's noise is widened, as its weight will be."""
+    scale = np.sqrt(verdict.powers)
+    predicted, reports = scale[:, None] * verdict.observed.predicted, scale * verdict.observed.reports
+    states = [system.to_analysis(x) for x in free.path[:-1]]
+    whole = Guide.fit(states[0], free.noise[0], predicted, weights, reports)
+    # A straight line fits better over the starts that matter than over them all.
+    log_weights, log_fit = np.log(weights), whole.log_fit(states[0])
+    enough = _PARTICLES_PER_SLOPE * (len(states[0]) + len(free.noise[0]))
+    for focus in (1.0, 0.3, 0.1, 0.0):
+        if effective_size(near := normalised(log_weights + focus * log_fit)[0]) >= enough:
+            break
+    return [Guide.fit(z, noise, predicted, near, reports) for z, noise in zip(states, free.noise, strict=True)]
 
 
 def _run(

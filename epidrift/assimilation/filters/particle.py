@@ -19,14 +19,22 @@ from epidrift.assimilation.filters.resampling import (
     resample,
 )
 from epidrift.assimilation.filters.trouble import skipping_impossible
-from epidrift.assimilation.filters.weighting import Verdict, drop_broken, in_stages, log_mean_likelihood, scores
+from epidrift.assimilation.filters.weighting import (
+    Verdict,
+    died_out,
+    drop_broken,
+    in_stages,
+    log_mean_likelihood,
+    scores,
+)
 from epidrift.models.arrays import Array
 from epidrift.models.day import Day
 from epidrift.models.flags import Trouble
 from epidrift.models.state_space import StateSpace
 from epidrift.models.streams import Stream
 
-_COLLAPSED_SHARE = 0.05  # of the particles, as an effective size
+# Particles have collapsed when their effective size is below both this share of them and this number.
+_COLLAPSED_SHARE, _COLLAPSED_SIZE = 0.05, 100.0
 _RESEEDING = 1.0  # the unrest that adds one person to each infected compartment
 
 
@@ -71,7 +79,7 @@ class Particle:
         return self.outlier < math.inf
 
     def _collapsed(self, ess: float) -> bool:
-        return ess < max(_COLLAPSED_SHARE * self.members, 1.5)
+        return ess < max(min(_COLLAPSED_SHARE * self.members, _COLLAPSED_SIZE), 1.5)
 
     def _flags(self, verdict: Verdict, ess: float) -> tuple[Trouble, ...]:
         """A collapse is laid to the report that was missed by most."""
@@ -88,19 +96,20 @@ class Particle:
             return Step(after, after, Diagnostics(ess=effective_size(weights), general=trouble), Lineage())
         verdict = Verdict.of(system, x, weights, day, self.outlier)
         step = self._update(system, x, weights, day, verdict, stream, trouble)
-        return self._reseeded(system, state, day, stream, step) if verdict.impossible and self._robust else step
+        surprised = verdict.discounted or self._collapsed(step.diagnostics.ess)
+        if self._robust and surprised and died_out(system, x, weights):
+            return self._reseeded(system, state, day, stream, step)
+        return step
 
     def _reseeded(self, system: StateSpace, state: State, day: Day, stream: Stream, failed: Step) -> Step:
-        """Cases are reported, but the epidemic is over in every particle: try the day again with new infections."""
+        """Cases are reported, but the particles' epidemic is over: try the day again with new infections."""
         unrest = day.unrest or (0.0,) * len(day.reports)
         x = system.advance(state["members"], replace(day, unrest=(max(unrest[0], _RESEEDING), *unrest[1:])), stream)
         weights, trouble = drop_broken(x, state["weights"])
         verdict = Verdict.of(system, x, weights, day, self.outlier)
-        if verdict.trouble(self.outlier).count(Trouble.IMPOSSIBLE) >= failed.diagnostics.trouble.count(
-            Trouble.IMPOSSIBLE
-        ):
-            return failed
         step = self._update(system, x, weights, day, verdict, stream, trouble | Trouble.REIMPORTED)
+        if _merit(step.diagnostics) <= _merit(failed.diagnostics):
+            return failed
         # The record of what was foreseen must not profit from a second try.
         foreseen = {"innovations": failed.diagnostics.innovations, "log_density": failed.diagnostics.log_density}
         return replace(step, before=failed.before, diagnostics=replace(step.diagnostics, **foreseen))
@@ -110,12 +119,12 @@ class Particle:
     ) -> Step:
         """Takes in the day's reports, for particles that have reached its end."""
         before, log_weights = {"members": x, "weights": weights}, np.log(weights)
-        after, log_density = normalised(log_weights + scores(verdict.log_likelihoods, verdict.powers))
-        if (verdict.powers < 1).any():
+        after, log_density = normalised(log_weights + scores(system, x, day, verdict.powers, verdict.log_likelihoods))
+        if verdict.discounted:
             log_density = log_mean_likelihood(log_weights, verdict.log_likelihoods)
         ess, parents = effective_size(after), None
         collapsed = self._collapsed(ess)
-        if self._robust and (collapsed or verdict.impossible):
+        if self._robust and (collapsed or verdict.discounted):
             log_density = max(log_density, verdict.normal_log_density(weights))
         if self._robust and collapsed:
             x, after, parents = in_stages(system, x, weights, day, verdict.powers, stream.child("stages"))
@@ -137,3 +146,10 @@ class Particle:
         elif self.jitter and (rows := constant_unknowns(system)):
             picked[rows] = jittered(x[rows], weights, picks, self.jitter, stream.child("moves"))
         return picked, self._even_weights, picks
+
+
+def _merit(diagnostics: Diagnostics) -> tuple[int, float]:
+    """Orders two tries at a day: by the reports that they could use, then by how near they came."""
+    return sum(Trouble.IMPOSSIBLE not in flag for flag in diagnostics.trouble), -np.square(
+        diagnostics.innovations
+    ).sum()

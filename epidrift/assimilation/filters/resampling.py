@@ -23,7 +23,7 @@ def effective_size(weights: Array) -> float:
 
 
 def normalised(log_weights: Array) -> tuple[Array, float]:
-    """The weights, and the log of their sum before they were scaled. At least one must be above zero."""
+    """The weights, and the log of their sum before they were scaled. Both are NaN if all are zero."""
     peak = log_weights.max()
     weights = np.exp(log_weights - peak)
     total = weights.sum()

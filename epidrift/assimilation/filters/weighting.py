@@ -14,6 +14,7 @@ from epidrift.models.day import Day
 from epidrift.models.flags import Trouble
 from epidrift.models.state_space import Observed, StateSpace
 from epidrift.models.streams import Stream
+from epidrift.models.system import System
 
 _MOST_STAGES = 12
 _STAGE_BANDWIDTH = 0.6
@@ -31,6 +32,11 @@ def drop_broken(x: Array, weights: Array) -> tuple[Array, Trouble]:
             "the model gave NaN or infinity for every likely particle. Look for a rate that divides by zero."
         )
     return weights / weights.sum(), trouble
+
+
+def died_out(system: StateSpace, x: Array, weights: Array) -> bool:
+    """Whether, on average, less than half a person is infected."""
+    return isinstance(system, System) and x[list(system.dynamics.algebra.infected)].sum(axis=0) @ weights < 0.5
 
 
 @dataclass(frozen=True)
@@ -53,16 +59,17 @@ class Verdict:
         mean = observed.predicted @ weights
         misses, variances = observed.reports - mean, (observed.predicted - mean[:, None]) ** 2 @ weights
         powers, alive = tempering(misses, variances, outlier) ** 2, weights > 0
-        for row, scores in enumerate(log_likelihoods):
-            if (left := alive & (scores > -np.inf)).any():
+        for row, each in enumerate(log_likelihoods):
+            if (left := alive & (each > -np.inf)).any():
                 alive = left
             else:
                 powers[row] = 0.0
         return cls(observed, misses / np.sqrt(variances + 1.0), powers, log_likelihoods)
 
     @property
-    def impossible(self) -> bool:
-        return not self.powers.all()
+    def discounted(self) -> bool:
+        """Whether any report counts for less than in full."""
+        return bool((self.powers < 1).any())
 
     def trouble(self, outlier: float) -> tuple[Trouble, ...]:
         flags = zip(outliers(self.innovations, outlier), self.powers.tolist(), strict=True)
@@ -76,18 +83,24 @@ class Verdict:
         return normal_log_density(reports - mean, (anomalies * weights) @ anomalies.T + np.eye(len(mean))) + log_slope
 
 
-def scores(log_likelihoods: Array, powers: Array) -> Array:
-    """Each particle's log-likelihood of the reports together. NaN counts as impossible."""
-    total = np.zeros(log_likelihoods.shape[1])
-    for row, power in zip(log_likelihoods, powers.tolist(), strict=True):
-        if power:
-            total += power * row
+def scores(system: StateSpace, x: Array, day: Day, powers: Array, log_likelihoods: Array) -> Array:
+    """Each particle's log-likelihood of the reports together, each raised to its power. NaN counts as impossible.
+
+    An outlier is scored as normal on its standardised scale. A count's own likelihood is far steeper in its tail.
+    """
+    total = np.zeros(x.shape[1])
+    for row, power in enumerate(powers.tolist()):
+        if power == 1:
+            total += log_likelihoods[row]
+        elif power:
+            predicted, reports, _ = system.observe(x, day)
+            total -= 0.5 * power * (reports[row] - predicted[row]) ** 2
     return np.fmax(total, -np.inf)
 
 
 def log_mean_likelihood(log_weights: Array, log_likelihoods: Array) -> float:
     """The log-density of the reports, counted in full."""
-    joint = log_weights + scores(log_likelihoods, np.ones(len(log_likelihoods)))
+    joint = np.fmax(log_weights + log_likelihoods.sum(axis=0), -np.inf)
     return normalised(joint)[1] if joint.max() > -math.inf else -math.inf
 
 
@@ -101,7 +114,7 @@ def in_stages(
     """
     left, parents = 1.0, None
     for stage in range(_MOST_STAGES):
-        score = scores(system.log_likelihood(x, day), powers)
+        score = scores(system, x, day, powers, system.log_likelihood(x, day))
         log_weights = np.log(weights)
         if (log_weights + score).max() == -math.inf:
             break
