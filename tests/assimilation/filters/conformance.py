@@ -274,11 +274,11 @@ def names_the_day_when_everything_is_nan(kind):
 
 @check
 def flags_and_follows_a_reimported_epidemic(kind):
-    """The model has no imports of its own, so only the filter's remedy can start it again."""
+    """The model has no imports of its own. The filter must catch up within a week."""
     second_wave = np.rint(8 * 1.1 ** np.arange(30))
     reports = np.concatenate([np.rint(30 * 0.8 ** np.arange(70)), second_wave])
     track = tracker(kind(), reports, TRACKING.amended({"imports": 0.0})).track()
     assert_sound(track)
     assert track.quantiles_of("infections")[69, MEDIAN] < 0.1
     assert 70 <= min(flagged(track, Trouble.REIMPORTED), default=0) <= 74
-    assert np.median(track.quantiles_of("cases")[-10:, MEDIAN] / second_wave[-10:]) == pytest.approx(1, abs=0.25)
+    np.testing.assert_allclose(track.quantiles_of("cases")[76:, MEDIAN], second_wave[6:], rtol=0.3)
