@@ -89,12 +89,16 @@ class Holding:
     def completed(self, paths: int, steps_a_day: int, stream: Stream) -> Iterator[Segment]:
         """Simulated paths that pass through every report.
 
-        A reported transition moves its reported number, evenly over the interval. A reported compartment keeps its
+        A reported transition delivers its reported number, evenly over the interval. A reported compartment keeps its
         noise, and is steered to its next report as a Brownian bridge is.
         """
         system, dynamics, step = self.system, self.system.dynamics, 1 / steps_a_day
         moves, span = dynamics.algebra.stoichiometry.astype(float), np.full(paths, step)
         columns, rows = self._held("incidence"), self._held("prevalence")
+        # An infected source keeps its own outflow. Drained by the reports, it would lose the term that steadies it,
+        # and explode or empty on the least error in the starting values.
+        infected = np.isin(np.arange(len(moves)), dynamics.algebra.infected)[:, None]
+        held_moves = np.where(infected & (moves < 0) & (moves > 0).any(axis=0), 0.0, moves)
         daily, (targets, waits) = self._daily_flows(), self._next_reports()
         x, _ = dynamics.start(system.population, np.repeat(self.values[0][:, None], paths, axis=1), stream)
         for day, values in enumerate(self.values):
@@ -107,7 +111,7 @@ class Holding:
                     dynamics.flow(x, p, stream.child(day, number), span)
                     for signal, column in columns.items():
                         if np.isfinite(daily[day, signal]):
-                            x += moves[:, column, None] * (daily[day, signal] * step - drift[column])
+                            x += held_moves[:, column, None] * (daily[day, signal] * step - drift[column])
                     for signal, row in rows.items():
                         if np.isfinite(targets[day, signal]):
                             left = waits[day, signal] * steps_a_day - number
