@@ -23,6 +23,14 @@ _HOMES = {
     "assimilation.filters": ("FILTERS",),
     "assimilation.loop": ("assimilate", "log_likelihood"),
     "assimilation.tracking": ("Tracker",),
+    "assimilation.simulation": ("simulate",),
+    "assimilation.forecasting": ("forecast",),
+    "assimilation.quantiles": ("LEVELS",),
+    "assimilation.control": (
+        *("Outlook", "Lever", "Change", "StopGrowth", "Capacity"),
+        *("least_per_draw", "cheapest_policy", "compare_scenarios"),
+    ),
+    "tasks.control_problems": ("solve_control",),
     "project": ("load_project",),
 }
 _PUBLIC = {name: (home, name) for home, names in _HOMES.items() for name in names} | {

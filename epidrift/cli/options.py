@@ -2,9 +2,12 @@
 
 from datetime import date
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+if TYPE_CHECKING:
+    from epidrift.tasks.options import RunOptions
 
 
 def parse_date(text: str) -> date:
@@ -17,9 +20,7 @@ def parse_date(text: str) -> date:
 ProjectFile = Annotated[Path, typer.Argument(metavar="PROJECT", help="The project file.", show_default=False)]
 Output = Annotated[
     Path | None,
-    typer.Option(
-        "--output", metavar="DIR", help="The output folder. By default, output/NAME beside the project file."
-    ),
+    typer.Option("--output", metavar="DIR", help="The output folder. By default, output/NAME beside the project file."),
 ]
 Mirror = Annotated[
     Path | None,
@@ -41,3 +42,21 @@ AsOf = Annotated[
     date | None,
     typer.Option("--as-of", metavar="DATE", parser=parse_date, help="Use only the data up to this date."),
 ]
+
+
+def run_options(
+    project: Path,
+    output: Path | None,
+    mirror: Path | None,
+    overrides: list[str] | None,
+    workers: int | None,
+    scheduler: str | None,
+) -> "RunOptions":
+    """Also loads the project, so that a mistake in it is refused before Prefect takes its time to start."""
+    from epidrift.tasks.options import RunOptions
+
+    options = RunOptions(
+        output=output, mirror=mirror, overrides=tuple(overrides or ()), workers=workers, scheduler=scheduler
+    )
+    options.load(project)
+    return options

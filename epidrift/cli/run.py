@@ -2,7 +2,7 @@
 
 import typer
 
-from epidrift.cli.options import AsOf, Mirror, Output, Overrides, ProjectFile, Scheduler, Workers
+from epidrift.cli.options import AsOf, Mirror, Output, Overrides, ProjectFile, Scheduler, Workers, run_options
 
 
 def run(
@@ -15,12 +15,7 @@ def run(
     scheduler: Scheduler = None,
 ) -> None:
     """Assimilate the feeds, forecast, commit the cubes and write the report."""
-    from epidrift.tasks.options import RunOptions
-
-    options = RunOptions(
-        output=output, mirror=mirror, overrides=tuple(overrides or ()), workers=workers, scheduler=scheduler
-    )
-    options.load(project)  # A mistake in the file is refused before Prefect takes its time to start.
+    options = run_options(project, output, mirror, overrides, workers, scheduler)
 
     from epidrift.cli.outcome import print_outcome
     from epidrift.flows.daily import daily_flow

@@ -157,7 +157,7 @@ class Project:
         return system
 
     def _check_memory(self, locations: int) -> None:
-        """A location's smoother holds four ensembles for each day of its lag; the driver holds one a location."""
+        """A smoother holds four ensembles for each day of its lag, and the driver one for each location."""
         given, rows = self.settings, self._template.layout.rows * (1 + len(self.settings.variants))
         trajectories = 4 * (len(given.signals) + 1) * given.forecast.horizon
         needed = 8 * given.filter.members * (rows * (4 * given.filter.lag + 12 + locations) + trajectories)

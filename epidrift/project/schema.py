@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from epidrift.feeds import FeedSettings, InputSettings, PopulationSettings
+from epidrift.project.backtest import BacktestSettings
 from epidrift.project.control import ControlSettings
 from epidrift.project.filter import FilterSettings
 from epidrift.project.forecast import ForecastSettings
@@ -36,5 +37,6 @@ class ProjectSettings(Section):
     variants: dict[Name, Overlay] = Field(default_factory=dict)
     refit: dict[Name, RefitSettings] = Field(default_factory=dict)
     control: dict[Name, ControlSettings] = Field(default_factory=dict)
+    backtest: BacktestSettings = BacktestSettings()
     schedule: ScheduleSettings = ScheduleSettings()
     storage: StorageSettings = StorageSettings()

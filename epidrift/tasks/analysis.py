@@ -58,7 +58,7 @@ def analyse(jobs: Sequence[AnalysisJob]) -> Analysed:
         except FAILURES as error:
             block.failures[location] = str(error)
             continue
-        block.states[location], digests = states[tracker.evidence.last], Digests(tracker)
+        block.states[location], digests = states[tracker.evidence.last], Digests(tracker, job.summaries)
         block.checkpoints += [Checkpoint(location, day, digests.of(day), state) for day, state in states.items()]
         tracks |= {location: track} if track else {}
     block.cubes = analysis_cubes(jobs[0].tracker.system, tracks) if tracks else {}

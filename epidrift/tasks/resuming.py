@@ -16,10 +16,10 @@ _OLDER = (14, 45, 120, 300)
 
 
 class Digests:
-    """Names everything that led to a tracker's results up to a day."""
+    """Names everything that led to a tracker's results up to a day: with `smoothing`, its smoothed ones too."""
 
-    def __init__(self, tracker: Tracker) -> None:
-        self._tracker = tracker
+    def __init__(self, tracker: Tracker, smoothing: bool = True) -> None:
+        self._tracker, self._lag = tracker, tracker.lag if smoothing else 0
         parts = [
             (name, each.system_on(date.min), each.method, each.stream, each.lag, each.recover, each.hindcasts)
             for name, each in {"": tracker, **tracker.variants}.items()
@@ -28,7 +28,7 @@ class Digests:
 
     def of(self, day: date) -> str:
         tracker = self._tracker
-        through = min(day + timedelta(tracker.lag), tracker.evidence.last)
+        through = min(day + timedelta(self._lag), tracker.evidence.last)
         amendments = sorted(
             (since, sorted(new.items())) for since, new in tracker.amendments.items() if since <= through
         )
@@ -41,7 +41,7 @@ class Digests:
     def resume_from(self, stored: Sequence[tuple[date, str]]) -> date | None:
         """The newest of the `stored` (day, digest) pairs that still holds; None to start afresh."""
         evidence = self._tracker.evidence
-        latest = evidence.last - timedelta(max(self._tracker.lag, 1))
+        latest = evidence.last - timedelta(max(self._lag, 1))
         usable = (
             day
             for day, digest in sorted(stored, reverse=True)

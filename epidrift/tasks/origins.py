@@ -1,0 +1,103 @@
+"""A backtest's origins, and what was known at each."""
+
+import csv
+import io
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import partial
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+import pandas as pd
+
+from epidrift.errors import InputError, choose_from
+from epidrift.feeds import Readings, Surveillance, decode
+from epidrift.project import Project
+
+_WEEK = timedelta(7)
+_SUNDAY = 6
+_INDEX_FORM = "Give a CSV file with the columns reference_date and file, and a row for each round."
+
+
+@dataclass(frozen=True)
+class Origin:
+    day: date
+    known: Callable[[], Surveillance]
+
+
+def weekly_cuts(project: Project, readings: Readings, first: date | None, last: date | None) -> list[Origin]:
+    """Every seventh day from `first`; by default Sundays. For weekly reports, the days on which they end."""
+    table = readings.as_of(None).table
+    start, end = table["start"].min().date(), table["end"].max().date()
+    signal, settings = next(iter(project.settings.signals.items()))
+    ends = table.loc[table["signal"] == signal, "end"]
+    weekly = settings.every == "week" or settings.week_ends
+    weekday = int(ends.dt.weekday.mode()[0]) if weekly else (first.weekday() if first else _SUNDAY)
+    earliest = max(first or start + project.settings.backtest.warm_up * _WEEK, ends.min().date())
+    days = pd.date_range(
+        earliest + timedelta((weekday - earliest.weekday()) % 7), min(last or end - _WEEK, end), freq="7D"
+    )
+    if days.empty:
+        raise InputError(
+            "--from and --to",
+            f"they leave no origin: the feeds run from {start} to {end}.",
+            "Choose dates between those.",
+        )
+    return [Origin(day, partial(readings.as_of, day)) for day in days.date]
+
+
+def vintages(project: Project, truth: Surveillance, index: Path, first: date | None, last: date | None) -> list[Origin]:
+    """One for each round of the `index`. Its origin is the week before its reference date."""
+    rounds: dict[date, dict[str, Path]] = {}
+    for line, row in _rows(index):
+        place = f"{index.name}, line {line}"
+        try:
+            origin = date.fromisoformat(row["reference_date"]) - _WEEK
+        except ValueError:
+            raise InputError(
+                place, f'"{row["reference_date"][:40]}" is not a date.', "Write it as 2023-10-14."
+            ) from None
+        feed = row.get("feed") or next(iter(project.settings.feeds))
+        if feed not in project.settings.feeds:
+            raise InputError(place, f'the project has no feed "{feed}".', choose_from(feed, project.settings.feeds))
+        if feed in rounds.setdefault(origin, {}):
+            raise InputError(place, f"the round {row['reference_date']} is listed twice.", "Keep one of the rows.")
+        folders = (index.parent / "vintages", index.with_suffix(""), index.parent)
+        if (path := next((each / row["file"] for each in folders if (each / row["file"]).is_file()), None)) is None:
+            raise InputError(
+                place, f'there is no file "{row["file"]}".', f"Put it in {folders[0]}, or beside the index."
+            )
+        rounds[origin][feed] = path.resolve()
+    days = sorted(day for day in rounds if (first or day) <= day <= (last or day))
+    if not days:
+        raise InputError(index.name, "no round has its origin between --from and --to.", "Widen them, or add a round.")
+    return [Origin(day, partial(_read_vintage, project, truth, rounds[day], day)) for day in days]
+
+
+def _rows(index: Path) -> list[tuple[int, dict[str, str]]]:
+    try:
+        text = decode(index.read_bytes(), str(index))
+    except OSError as error:
+        raise InputError(str(index), f"it cannot be read ({error.strerror}).", _INDEX_FORM) from None
+    delimiter = max(",;\t", key=text.partition("\n")[0].count)
+    lines = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter)
+    header = [name.strip().lower() for name in next(lines, [])]
+    if missing := {"reference_date", "file"} - set(header):
+        raise InputError(f"{index.name}, line 1", f"there is no column {min(missing)}.", _INDEX_FORM)
+    blank = dict.fromkeys(header, "")
+    return [(lines.line_num, blank | dict(zip(header, map(str.strip, row), strict=False))) for row in lines if any(row)]
+
+
+def _read_vintage(project: Project, truth: Surveillance, files: dict[str, Path], day: date) -> Surveillance:
+    """Reads with no mirror, where a file of the same name as a vintage would hold the revised truth."""
+    sources = {name: str(path) for name, path in files.items()}
+    for name, feed in project.settings.feeds.items():
+        if project.mirror and (copy := project.mirror / Path(unquote(urlsplit(feed.source).path)).name).exists():
+            sources.setdefault(name, str(copy))
+    population = {"size": truth.locations["population"].to_dict(), "unknown": "drop"}
+    vintage = project.changed(
+        {"population": population} | {f"feeds.{name}.source": path for name, path in sources.items()}
+    )
+    vintage.mirror = None
+    return vintage.read().as_of(day)
