@@ -141,7 +141,8 @@ class Evidence:
     def _learned(self, ahead: int) -> tuple[Array, Array]:
         factors, sizes = np.ones((2, len(self) + ahead, self.reports.shape[1]))
         for column, weekdays in enumerate(self.learn_weekdays):
-            reports, lengths = self.reports[:, column].copy(), self.lengths[:, column].copy()
+            reports, lengths = self.reports[:, column], self.lengths[:, column].copy()
+            reports = np.where(np.isfinite(reports), reports, np.nan)
             if weekdays:
                 factors[:, column] = weekday_factors(reports, lengths, ahead)
             sizes[:, column] = dispersions(reports, lengths, factors[:, column].copy())

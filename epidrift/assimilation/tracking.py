@@ -20,6 +20,8 @@ from epidrift.models.streams import Stream
 from epidrift.models.system import System
 
 Amendments = Mapping[date, Mapping[str, float]]
+_SURPRISE = 3.0  # standard deviations
+_DIED_OUT = 0.5  # infections a day
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,8 @@ class Tracker:
         recent: list[Moment] = []
         for index, moment in enumerate(self.moments(after, state)):
             self._record(track, index, moment)
+            if self._is_reimported(moment, recent[0].state if recent else state):
+                track.trouble[index, 0] |= Trouble.REIMPORTED
             if moment.day.date in keep or moment.day.date == self.evidence.last:
                 track.states[moment.day.date] = moment.state
             smoother.push(moment.system, moment.step, moment.day)
@@ -130,6 +134,14 @@ class Tracker:
                 members = smoother.ensemble(then.system, days_ago)
                 track.smoothed[index - days_ago] = quantiles(then.system.summarise(members, then.day))
         return track
+
+    def _is_reimported(self, moment: Moment, yesterday: State | None) -> bool:
+        """Whether the first signal ran far above its prediction, in an epidemic that had died out."""
+        innovations = dict(zip(moment.day.seen, moment.step.diagnostics.innovations, strict=True))
+        if yesterday is None or not (innovations.get(0, 0) > _SURPRISE or moment.day.unrest[:1] > (0,)):
+            return False
+        members = self.method.ensemble(moment.system, yesterday)
+        return bool(np.median(members[self.system.layout.infections]) < _DIED_OUT)
 
     def _blank(self, first: date) -> Track:
         days, signals = (self.evidence.last - first).days + 1, len(self.system.signals)
@@ -161,13 +173,6 @@ class Tracker:
         track.ess[index] = diagnostics.ess
         track.trouble[index] = moment.trouble
         track.trouble[index, 0] |= diagnostics.general
-        if (
-            day.unrest
-            and day.unrest[0] > 0
-            and index
-            and track.quantiles_of("infections")[index - 1, len(LEVELS) // 2] < 0.5
-        ):
-            track.trouble[index, 0] |= Trouble.REIMPORTED
         if seen := day.seen:
             track.log_density[index] = diagnostics.log_density
             track.innovations[index, seen] = diagnostics.innovations

@@ -162,9 +162,10 @@ class Project:
         trajectories = 4 * (len(given.signals) + 1) * given.forecast.horizon
         needed = 8 * given.filter.members * (rows * (4 * given.filter.lag + 12 + locations) + trajectories)
         if needed > (memory := psutil.virtual_memory().total):
+            have = round(memory / 1e9)
             raise InputError(
                 "filter.members",
-                f"{given.filter.members:,} members need {needed / 1e9:,.0f} GB, and this machine has {memory / 1e9:.0f}.",
+                f"{given.filter.members:,} members need {needed / 1e9:,.0f} GB, and this machine has {have}.",
                 f"Use fewer than {int(given.filter.members * memory / needed):,}, or a shorter filter.lag.",
             )
 
