@@ -16,85 +16,90 @@ from epidrift.storage import Store
 
 _LAST_RUNS = 10
 _SIMULATED = "Simulated data: nothing in this report describes a real epidemic."
+_UNNAMED = "all"  # the location of a feed that has none
 
 
 def compose(store: Store, only: Sequence[str] = ()) -> str:
     """The whole HTML file."""
-    stored, backtested, left_out = store.exists(), read_backtested(store.output), []
-    reader = store.snapshot() if stored else store
-    try:
-        backtest = read_backtest(store.output, backtested.notes)
-    except InputError as error:
-        if not stored:
-            raise
-        backtest, left_out = None, [f"The backtest. {error}"]
-    tested = () if backtest is None else backtest.table["location"].unique()
-    now = read_standing(reader, {code: backtested.labels.get(code, "") for code in tested}, only)
-    runs, groups = reader.history(_LAST_RUNS), reader.groups()
-    answers = control.read_answers(reader, groups)
-    fits = refits.read_refits(reader, groups, set(now.places.index))
-    studied = [*(each.summary.locations for each in fits), *(each.record.locations for each in answers)]
-    paged = scope.with_pages(now.places, studied)
-    names = dict(sorted(now.places.loc[paged, "label"].items(), key=lambda item: item[1].casefold()))
-    alone = len(now.places) == 1
-    most_days = scope.history_days(len(now.places))
-    histories = read_histories(reader, now, paged, most_days)
-    scores = [each for each in (read_stored(reader, most_days), backtest) if each]
-    if only:
-        scores = [each.only(paged) for each in scores]
-        left_out.append(f"Every location but the {plural(len(paged), 'location')} asked for.")
-    settings = json.loads(runs[-1].project or "{}") if runs else {}
-    model = settings.get("model", {})
-    catalogued = bool(model.get("name")) and ":" not in model["name"] and not model.get("compartments")
+    contents = _Contents(store, only)
+    if contents.alone:
+        (code,) = contents.names
+        return document(contents.masthead(), contents.page(code), {}, ())
+    return document(contents.masthead(), contents.home(), contents.names, map(contents.page, contents.names))
 
-    def sections_of(code: str) -> list[Section]:
-        place = Place(code, now, histories, catalogued)
-        return [
-            *standing.headline(now, code),
+
+class _Contents:
+    """`names` labels the locations that have pages. A location that is `alone` has the report's only page."""
+
+    def __init__(self, store: Store, only: Sequence[str]) -> None:
+        stored = store.exists()
+        reader = store.snapshot() if stored else store
+        self.backtested, self.left_out = read_backtested(store.output), list[str]()
+        try:
+            backtest = read_backtest(store.output, self.backtested.notes)
+        except InputError as error:
+            if not stored:
+                raise
+            backtest, self.left_out = None, [f"The backtest. {error}"]
+        self.runs, self.warnings = reader.history(_LAST_RUNS), reader.read_note("warnings") or ()
+        settings = json.loads(self.runs[-1].project or "{}") if self.runs else {}
+        noted, model = reader.read_note("project") or {}, settings.get("model", {})
+        self.title = noted.get("name") or settings.get("name") or self.backtested.name or store.output.name
+        self.simulated = noted.get("simulated") or settings.get("simulated") or self.backtested.simulated
+        self.catalogued = bool(model.get("name")) and ":" not in model["name"] and not model.get("compartments")
+
+        tested = () if backtest is None else backtest.table["location"].unique()
+        self.now = read_standing(reader, {code: self.backtested.labels.get(code, "") for code in tested}, only)
+        places, groups = self.now.places, reader.groups()
+        self.answers, self.fits = control.read_answers(reader, groups), refits.read_refits(reader, groups, places.index)
+        studied = [*(each.summary.locations for each in self.fits), *(each.record.locations for each in self.answers)]
+        paged = scope.with_pages(places, studied)
+        self.names = dict(sorted(places.loc[paged, "label"].items(), key=lambda item: item[1].casefold()))
+        self.alone, self.most_days = len(places) == 1, scope.history_days(len(places))
+        self.histories = read_histories(reader, self.now, paged, self.most_days)
+        self.scores = [each for each in (read_stored(reader, self.most_days), backtest) if each]
+        if only:
+            self.scores = [each.only(paged) for each in self.scores]
+            self.left_out.append(f"All but the {plural(len(paged), 'location')} asked for.")
+
+    def masthead(self) -> Masthead:
+        sources = [f" from run {run.run}, of {run.committed_at:%Y-%m-%d %H:%M} UTC" for run in self.runs[-1:]]
+        return Masthead(self.title, _SIMULATED if self.simulated else "", f"Written by epidrift{''.join(sources)}.")
+
+    def home(self) -> Page:
+        sections = [
+            *standing.overview(self.now, self.names),
+            *skill.skill(self.scores, self.names),
+            *control.control(self.answers, self.names),
+            *refits.refits(self.fits, self.names),
+            *self._closing(),
+        ]
+        return Page("All locations", self._subtitle(plural(len(self.now.places), "location")), sections)
+
+    def page(self, code: str) -> Page:
+        place = Place(code, self.now, self.histories, self.catalogued)
+        sections = [
+            *standing.headline(self.now, code),
             *forecast.forecast(place),
             *estimates.reproduction(place),
             *estimates.fit(place),
             *forecast.past_forecasts(place),
-            *(skill.skill_at(scores, code) if not alone else skill.skill(scores, names)),
-            *control.control_at(answers, code),
-            *refits.refits_at(fits, code, most_days),
+            *(skill.skill(self.scores, self.names) if self.alone else skill.skill_at(self.scores, code)),
+            *control.control_at(self.answers, code),
+            *refits.refits_at(self.fits, code, self.most_days),
             *estimates.compartments(place),
             *estimates.parameters(place),
             *quality.quality(place),
+            *(self._closing() if self.alone else ()),
         ]
+        name, population = self.names[code], self.now.places.at[code, "population"]
+        facts = (f"population {population:,.0f}" if population > 0 else "", f"code {code}" if name != code else "")
+        return Page(self.title if self.alone and name == _UNNAMED else name, self._subtitle(*facts), sections)
 
-    closing = [
-        *about.data_notes(reader.read_note("warnings") or (), runs),
-        *about.about(runs, [*about.omissions(now, len(paged), histories, scores), *left_out]),
-    ]
-    project = settings | (reader.read_note("project") or {})
-    name = project.get("name") or backtested.name or store.output.name
-    simulated = project.get("simulated") or backtested.simulated
-    footer = (
-        f"Written by epidrift from run {runs[-1].run} of {day(runs[-1].committed_at)}."
-        if runs
-        else "Written by epidrift."
-    )
-    masthead = Masthead(name, _SIMULATED if simulated else "", footer)
-    dated = [] if now.origin is None else [f"Data to {day(now.origin)}"]
+    def _closing(self) -> list[Section]:
+        omissions = [*about.omissions(self.now, len(self.names), self.histories, self.scores), *self.left_out]
+        return [*about.data_notes(self.warnings, self.runs), *about.about(self.runs, omissions)]
 
-    def page_of(code: str, *more: Section) -> Page:
-        population = now.places.at[code, "population"]
-        facts = [
-            *dated,
-            *[f"population {population:,.0f}"] * bool(population > 0),
-            *[f"code {code}"] * (names[code] != code),
-        ]
-        title = name if alone and names[code] == "all" else names[code]
-        return Page(title, capital(" · ".join(facts)), [*sections_of(code), *more])
-
-    if alone:
-        return document(masthead, page_of(paged[0], *closing), {}, ())
-    opening = [
-        *standing.overview(now, names),
-        *skill.skill(scores, names),
-        *control.control(answers, names),
-        *refits.refits(fits, names),
-    ]
-    home = Page("All locations", " · ".join([*dated, plural(len(now.places), "location")]), [*opening, *closing])
-    return document(masthead, home, names, map(page_of, names))
+    def _subtitle(self, *facts: str) -> str:
+        dated = "" if self.now.origin is None else f"Data to {day(self.now.origin)}"
+        return capital(" · ".join(filter(None, [dated, *facts])))

@@ -37,7 +37,7 @@ def forecast_picture(reader: Reader, location: str) -> bytes:
     figure = Figure(figsize=(8, 2.7), dpi=100, layout="constrained")
     left, right = figure.subplots(1, 2, width_ratios=(3, 2))
     used, step = reports.used, 7 if by_week else 1
-    values = reports.values * step / reports.lengths if summed else reports.values
+    values = step * reports.rates
     left.plot(reports.days[used], values[used], ".", color=INK, markersize=4, label="Reported")
     if (ahead := extract(weekly if by_week else daily, [location], origins, [signal]).of(signal, location)) is not None:
         _fan(left, origins[0] + step * np.arange(1, ahead.shape[1] + 1), ahead[0], VERMILION, "Forecast, 50% and 90%")

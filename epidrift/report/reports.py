@@ -58,6 +58,11 @@ class Reports:
         return self.period / self.lengths if self.summed else np.ones(len(self.days))
 
     @property
+    def rates(self) -> np.ndarray:
+        """The values, for one day each."""
+        return self.values / self.lengths if self.summed else self.values
+
+    @property
     def daily(self) -> bool:
         """Whether reports have been coming more often than weekly."""
         return len(self.days) < 2 or np.diff(self.days[-4:]).min() < np.timedelta64(7, "D")

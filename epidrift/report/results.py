@@ -40,6 +40,14 @@ class Standing:
     def signal(self) -> str:
         return next(iter(self.signals), "")
 
+    def silent_since(self, location: str) -> np.datetime64 | None:
+        """A day since which the main signal has had no report, if that is over a week."""
+        covered = self.recent.of(f"{self.signal}_days", location)
+        if covered is None or self.origin is None:
+            return None
+        since = self.recent.days[np.flatnonzero(covered)[-1]] + 1 if covered.any() else self.recent.days[0]
+        return since if since <= self.origin - 7 else None
+
     def recent_weeks(self, location: str) -> np.ndarray:
         """The main signal's weekly values, of which the last ends on the origin."""
         if self.origin is None or not self.signal:
@@ -92,7 +100,6 @@ def read_histories(reader: Reader, standing: Standing, locations: Sequence[str],
     stored = np.union1d(days_of(observations), days_of(analysis))
     days = stored[stored > stored[-1] - most_days] if stored.size else stored
     signals, origins = list(standing.signals), days_of(weekly)
-    smoothed = analysis if smoothed is None else smoothed
     hidden = [str(name) for name in (smoothed or ()) if name not in signals]
     measures = ["flags", "ess", *(f"{name}_{what}" for name in signals for what in ("flags", "innovation"))]
     past = scope.past_origins(origins, most_days)

@@ -1,9 +1,11 @@
 import errno
 import re
+import shutil
 from io import BytesIO
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.image import imread
 from typer.testing import CliRunner
@@ -74,6 +76,15 @@ def test_a_large_report_says_what_it_leaves_out(testland, tmp_path, monkeypatch)
     assert paged(path) == ["01"] and "Île du Sud" in text
     assert "Only 1 of the 4 locations have pages" in text
     assert "begin on 22 Feb 2021" in text and "at most the last 3 forecasts" in text
+
+
+def test_a_location_that_stopped_reporting_is_marked(testland, tmp_path):
+    store = Store(shutil.copytree(testland.output, tmp_path / "copy"))
+    table = store.observations()
+    last = table["location"].map({"02": "2021-03-20", "03": "2021-03-21"}).fillna("2021-03-28")
+    with store.transaction(simulated.provenance("daily")) as transaction:
+        transaction.write_observations(table[table["end"] <= pd.to_datetime(last)], known_on=simulated.day(84))
+    assert re.findall(r">([^<]*)</a> <small>no recent report", write_report(store).read_text()) == ["Midshire"]
 
 
 def test_daily_origins_are_thinned_to_the_newest_weekly_ones():

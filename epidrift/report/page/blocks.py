@@ -41,6 +41,9 @@ class Cell:
     spark: np.ndarray | None = None
 
 
+Row = Sequence[Cell | str]
+
+
 @dataclass(frozen=True)
 class Column:
     """A `minor` column is hidden on a narrow screen."""
@@ -57,7 +60,7 @@ class Table:
 
     title: str
     columns: Sequence[Column]
-    rows: Sequence[Sequence[Cell | str]]
+    rows: Sequence[Row]
     caption: str = ""
 
 

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Sequence
 
 from epidrift.report import scope
-from epidrift.report.page.blocks import Bullets, Column, Folded, Section, Table, Text, section
+from epidrift.report.page.blocks import Block, Bullets, Column, Folded, Section, Table, Text, section
 from epidrift.report.results import Histories, Standing
 from epidrift.report.scores import Scores
 from epidrift.report.wording import day
@@ -26,7 +26,7 @@ def about(runs: Sequence[Provenance], omissions: Sequence[str]) -> list[Section]
         [str(run.run), run.kind, f"{run.committed_at:%Y-%m-%d %H:%M}", run.package_version] for run in reversed(runs)
     ]
     columns = [Column(title, numeric=False) for title in ("Run", "Kind", "Committed (UTC)", "Version")]
-    blocks = [
+    blocks: list[Block] = [
         Text(_method(runs)),
         Text(
             "Every estimate and forecast depends on the model. Ranges cover chance and what the data leave open; "

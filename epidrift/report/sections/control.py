@@ -4,9 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from epidrift.report.extracts import BAND, MEDIAN, OUTER
-from epidrift.report.page.blocks import Block, Cell, Column, Grid, Section, Table, Tabs, Text, section
+from epidrift.report.page.blocks import Block, Cell, Column, Grid, Row, Section, Table, Tabs, Text, section
 from epidrift.report.page.charts import CYCLE, GREY, Chart, Layer, Rule, histograms
 from epidrift.report.records import Found, Record, banded
 from epidrift.report.wording import capital, count, day, estimate, figure, share, spoken
@@ -31,7 +32,7 @@ class Answer:
 
 def read_answers(reader: Reader, groups: Sequence[str]) -> list[Answer]:
     return [
-        Answer(path.removeprefix("control/"), entry["origin"].values.astype("datetime64[D]")[()], banded(entry))
+        Answer(path.removeprefix("control/"), np.datetime64(pd.Timestamp(entry["origin"].item()), "D"), banded(entry))
         for path in groups
         if path.startswith("control/") and (entry := reader.read_record(path))
     ]
@@ -84,7 +85,7 @@ def _headline(answer: Answer, found: Found) -> Iterator[tuple[Column, Cell]]:
         for (scenario, lever), _ in np.ndenumerate(found["controlled"]):
             draws = found["value"][scenario, lever]
             band = np.nanquantile(draws, BAND) if np.isfinite(draws).any() else np.full(len(BAND), np.nan)
-            title = f"{capital(found['lever_label'][lever])}, {spoken(found['scenario'][scenario])}"
+            title = f"{capital(str(found['lever_label'][lever]))}, {spoken(str(found['scenario'][scenario]))}"
             yield Column(title, "90% range"), estimate(band, figure)
         return
     if answer.method == "policy":
@@ -107,9 +108,12 @@ def _details(answer: Answer, found: Found) -> Iterator[Block]:
         yield Grid(list(_per_draw(found, days)), 3)
         return
     schedules = list(_schedules(found)) if answer.method == "policy" else []
-    yield Grid([*schedules, *list(_trajectories(found, days))[:_MOST_CHARTS]])
+    courses = list(_trajectories(found, days))
+    yield Grid([*schedules, *courses[:_MOST_CHARTS]])
+    if left_out := [chart.title for chart in courses[_MOST_CHARTS:]]:
+        yield Text(f"Stored, but not drawn: {', '.join(left_out)}.", "aside")
     infections = list(found["quantity"]).index("infections")
-    rows: list[list[Cell | str]] = []
+    rows: list[Row] = []
     for row, (name, _) in enumerate(_scenarios(found)):
         total, averted, size, peak = (
             found[each][row, infections] for each in ("total", "averted", "peak_size", "peak_day")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from epidrift.report.extracts import OUTER, Extract
-from epidrift.report.page.blocks import Block, Column, Grid, Section, Table, Tabs, section
+from epidrift.report.page.blocks import Block, Column, Grid, Row, Section, Table, Tabs, section
 from epidrift.report.page.charts import BLUE, GREEN, INK, ORANGE, PURPLE, VERMILION, Chart, Layer, Rule
 from epidrift.report.place import Place
 from epidrift.report.wording import capital, day, estimate, figure, plural, share, spoken, unit_of
@@ -30,32 +30,18 @@ _RATES = {"beta": "Transmission rate", "gamma": "Recovery rate"}
 
 
 def reproduction(place: Place) -> list[Section]:
-    histories, layers = place.histories, []
-    if (smoothed := histories.smoothed.of("rt", place.code)) is not None:
-        layers.append(Layer("fan", "With hindsight (smoothed)", histories.smoothed.days, smoothed))
-    if (filtered := histories.filtered.of("rt", place.code)) is not None:
-        layers.append(Layer("fan", "As known on the day (filtered)", histories.filtered.days, filtered, GREEN))
-    ahead = []
+    histories, ahead, views = place.histories, [], {}
     if (forecast := histories.daily.of("rt", place.code)) is not None:
         days = histories.daily.days[-1] + 1 + np.arange(forecast.shape[1])
         ahead = [Layer("fan", "Forecast", days, forecast[-1], VERMILION)]
-    captions = (
-        "Each day's estimate also uses the reports that came after it. The last days are the least certain.",
-        "Each day's estimate uses only the reports up to that day, so it notices a change late.",
-    )
-    views = {
-        layer.name: [
-            Chart(
-                "Reproduction number, Rt",
-                "infections per infected person",
-                [layer, *ahead],
-                caption,
-                [Rule(y=1)],
-                history=True,
-            )
-        ]
-        for layer, caption in zip(layers, captions, strict=False)
-    }
+    for cube, colour, name, caption in (
+        (histories.smoothed, BLUE, "With hindsight (smoothed)", "also uses later reports. The last are least certain"),
+        (histories.filtered, GREEN, "As known on the day (filtered)", "uses only reports up to that day, so it lags"),
+    ):
+        if (rt := cube.of("rt", place.code)) is not None:
+            layers = [Layer("fan", name, cube.days, rt, colour), *ahead]
+            title, unit = "Reproduction number, Rt", "infections per infected person"
+            views[name] = [Chart(title, unit, layers, f"Each day's estimate {caption}.", [Rule(y=1)], history=True)]
     introduction = "Above 1 the epidemic grows; below 1 it shrinks. Ranges are 50% and 90%."
     return section("Rt", [Tabs(views)], introduction)
 
@@ -127,7 +113,7 @@ def _slow(cube: Extract, role: str, location: str, colour: str) -> Iterator[tupl
 def _panels(charts: list[Chart]) -> Iterator[Block]:
     """Beyond a screenful or two, the rest are only listed."""
     yield Grid(charts[:_MOST_PANELS], 2 if len(charts) in (2, 4) else 3)
-    rows = []
+    rows: list[Row] = []
     for chart in charts[_MOST_PANELS:]:
         (layer,) = chart.layers
         last = np.flatnonzero(np.isfinite(layer.y[:, 0]))[-1:]

@@ -43,23 +43,18 @@ def _forecast(place: Place, signal: str) -> Iterator[Block]:
         recent = (reports.days > origin - 7 * _WEEKS_BEHIND) & reports.used
         layers = [
             Layer("fan", "Forecast", origin + 1 + np.arange(daily.shape[1]), daily[-1], VERMILION),
-            Layer(
-                "points",
-                "Reported",
-                reports.days[recent],
-                (reports.values * reports.scale)[recent] / reports.period,
-                INK,
-            ),
+            Layer("points", "Reported", reports.days[recent], reports.rates[recent], INK),
         ]
         unit = "people a day" if reports.summed else "people"
         charts.append(Chart(f"Daily {name}", unit, layers, rules=[Rule(x=origin)], counts=True))
     if weekly is not None and np.isfinite(weekly[-1]).any():
         origin = histories.weekly.days[-1]
         behind, ahead = origin - 7 * np.arange(_WEEKS_BEHIND + 1)[::-1], origin + 7 + 7 * np.arange(weekly.shape[1])
-        layers = [
-            Layer("ranges", "Forecast", ahead, weekly[-1], VERMILION),
-            Layer("line", "Reported", behind, reports.weekly(behind), INK),
-        ]
+        reported = Layer("line", "Reported", behind, reports.weekly(behind), INK)
+        if reported.empty:  # The signal's weeks end on another day than the forecast's.
+            recent, days = reports.days >= behind[0], 7 if reports.summed else 1
+            reported = Layer("line", "Reported", reports.days[recent], days * reports.rates[recent], INK)
+        layers = [Layer("ranges", "Forecast", ahead, weekly[-1], VERMILION), reported]
         charts.append(Chart(f"Weekly {name}", weekly_unit(reports), layers, counts=True))
         rows = [
             [day(end), estimate(band).text, estimate(band[1:-1]).detail, estimate(band).detail]

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from epidrift.models.flags import ReportFlag, Trouble
-from epidrift.report.page.blocks import Block, Cell, Column, Folded, Grid, Section, Table, Text, section
+from epidrift.report.page.blocks import Block, Cell, Column, Folded, Grid, Row, Section, Table, Text, section
 from epidrift.report.page.charts import BLUE, GREEN, Chart, Layer, Rule
 from epidrift.report.place import Place
 from epidrift.report.wording import capital, count, day, plural, spoken
@@ -46,7 +46,7 @@ def _flags(place: Place) -> Iterator[Block]:
     aside = sum(np.count_nonzero(~reports.used) for reports in place.reports.values())
     summary = f"Of {plural(total, 'report')}, {len(flagged):,} had something odd, and {aside:,} were set aside."
     yield Text(summary if flagged else f"Nothing odd was noticed in {plural(total, 'report')}.")
-    rows = []
+    rows: list[Row] = []
     for when, signal, at in sorted(flagged, reverse=True)[:_MOST_ROWS]:
         reports = place.reports[signal]
         noticed = ", ".join(words for flag, words in _NOTICED.items() if int(reports.flags[at]) & int(flag))

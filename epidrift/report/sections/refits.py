@@ -5,7 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epidrift.report.page.blocks import Block, Bullets, Cell, Column, Folded, Grid, Section, Table, Tabs, Text, section
+from epidrift.report.page.blocks import (
+    Block,
+    Bullets,
+    Cell,
+    Column,
+    Folded,
+    Grid,
+    Row,
+    Section,
+    Table,
+    Tabs,
+    Text,
+    section,
+)
 from epidrift.report.records import Found, Record, banded
 from epidrift.report.sections import refit_charts
 from epidrift.report.wording import MISSING, capital, count, day, estimate, figure, ratio, share, spoken
@@ -66,7 +79,7 @@ def _across(refit: Refit, names: Mapping[str, str]) -> Iterator[Block]:
     assert refit.summary.entry is not None
     converged = refit.summary.entry["converged"].values
     yield Text(f"{refit.description} It converged at {converged.sum():,} of {len(converged):,} locations.")
-    rows: list[list[Cell | str]] = [
+    rows: list[Row] = [
         [
             Cell(name, link=location),
             _verdict(found),
@@ -148,7 +161,7 @@ def _parameters(found: Found) -> Table:
         ("contraction", Column("Contraction", "of the prior's variance", minor=True), share),
     )
     kept = [each for each in optional if np.isfinite(found[each[0]]).any()]
-    rows: list[list[Cell | str]] = [
+    rows: list[Row] = [
         [
             Cell(name, "" if found["identified"][at] else "not identified"),
             cell,
@@ -184,7 +197,7 @@ def _side_by_side(summaries: Mapping[str, Found]) -> Table:
     """The parameters that more than one refit estimates."""
     estimates = [_estimates(found) for found in summaries.values()]
     names = dict.fromkeys(name for each in estimates for name in each if sum(name in other for other in estimates) > 1)
-    rows: list[list[Cell | str]] = [
+    rows: list[Row] = [
         ["Outcome", *map(_verdict, summaries.values())],
         *([name, *(each.get(name, MISSING) for each in estimates)] for name in names),
     ]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epidrift.report.page.blocks import Block, Cell, Column, Grid, Section, Table, Tabs, Text, Tiles, section
+from epidrift.report.page.blocks import Block, Cell, Column, Grid, Row, Section, Table, Tabs, Text, Tiles, section
 from epidrift.report.page.charts import BLUE, GREEN, INK, VERMILION, Chart, Layer, Rule
 from epidrift.report.scores import Scores
 from epidrift.report.wording import capital, count, day, figure, plural, ratio, share, spoken
@@ -41,7 +41,7 @@ def skill_at(records: Sequence[Scores], location: str) -> list[Section]:
     views = {}
     for scores in records:
         if (summary := scores.by_location.get(location)) is not None:
-            signals = {
+            signals: dict[str, list[Block]] = {
                 capital(spoken(str(signal))): [
                     _horizon_table(rows, f"{scores.source}: {spoken(str(signal))}"),
                     _medians(scores, location, str(signal)),
@@ -141,7 +141,7 @@ def _parts(table: pd.DataFrame) -> Text:
 
 def _horizon_table(summary: pd.DataFrame, title: str) -> Table:
     weeks = summary.index.get_level_values("horizon")
-    rows = [[str(week), *_figures(row)] for week, row in zip(weeks, summary.itertuples(), strict=True)]
+    rows: list[Row] = [[str(week), *_figures(row)] for week, row in zip(weeks, summary.itertuples(), strict=True)]
     return Table(title, [Column("Weeks ahead", numeric=False), *_COLUMNS], rows)
 
 

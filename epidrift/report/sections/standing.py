@@ -45,6 +45,12 @@ def _headline(standing: Standing, location: str, row: Any) -> Iterator[Block]:
         return
     if row.day < standing.origin:
         yield Text(f"These estimates are out of date: they end on {day(row.day)}.", "warning")
+    elif (since := standing.silent_since(location)) is not None:
+        yield Text(
+            f"There is no report of {spoken(standing.signal)} here for {day(since)} or later. "
+            "The estimates since then are the model's projection.",
+            "warning",
+        )
     rt, trend = _rt(row), _trend(row.growth_probability)
     figures = {
         "Trend": Cell(trend.text, f"{chance(row.growth_probability)} chance of growth", tone=trend.tone),
@@ -102,6 +108,7 @@ def _table(standing: Standing, paged: Collection[str]) -> Table:
         weeks = standing.recent_weeks(location)
         rate = 1e5 * weeks[-1] / row.population if row.population > 0 else math.nan
         remarks = ["failed"] * (location in standing.failures) + ([f"to {day(row.day)}"] if stale else [])
+        remarks += ["no recent report"] * (not stale and standing.silent_since(location) is not None)
         rows.append(
             [
                 Cell(row.label, ", ".join(remarks), link=location),
