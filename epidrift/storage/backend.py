@@ -37,12 +37,14 @@ def failures_named(place: str | Path) -> Iterator[None]:
 
 
 def _explain(error: Exception) -> str:
-    text = " ".join(re.sub(r"[│├╰─▶×]|\|->|`->|^\s*[x|] ", " ", str(error).split("context:")[0], flags=re.M).split())
+    text = str(error)
     if re.search("No space left|quota exceeded|File too large", text, flags=re.I):
         return "the disk is full. Everything committed so far is intact.\nFree some space and run again."
-    if "NoSuchBucket" in str(error):
+    if "NoSuchBucket" in text:
         return "there is no such bucket.\nCreate it, or correct storage.url."
-    return f"the store could not be read or written ({text[:300]}).\nCheck that it can be reached, and run again."
+    # Icechunk draws a tree of causes. The last is the one that a user can act on.
+    cause = " ".join(re.split("`->|╰─▶", text)[-1].split("context:")[0].split()).strip("x×|│ ")
+    return f"the store could not be read or written ({cause[:300]}).\nCheck that it can be reached, and run again."
 
 
 @contextmanager

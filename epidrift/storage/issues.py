@@ -54,6 +54,6 @@ def _on_axes_of(cube: Cube, block: Block, name: str, locations: np.ndarray, like
     values = np.full_like(like, encoding.blank(like.dtype))
     if field := block.fields.get(name):
         targets = [cube.positions(dim, block.axes[dim].values) for dim in field.dims[2:]]
-        sources = np.ix_([0], locations, *(np.flatnonzero(at >= 0) for at in targets))
-        values[np.ix_([0], np.arange(len(locations)), *(at[at >= 0] for at in targets))] = field.values[sources]
+        sources = np.ix_(locations, *(np.flatnonzero(at >= 0) for at in targets))
+        values[0][np.ix_(np.arange(len(locations)), *(at[at >= 0] for at in targets))] = field.values[0][sources]
     return values

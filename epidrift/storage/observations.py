@@ -100,7 +100,7 @@ def read_vintage(root: zarr.Group, known_on: date | None, run: int | None) -> pd
         eligible &= _VINTAGES.column(root, "run") <= run
     if known_on is not None:
         eligible &= dates <= np.datetime64(known_on, "D")
-        eligible &= dates == dates[eligible].max(initial=EVER)
+        eligible &= dates == np.append(dates[eligible], EVER).max()
     stop = int(np.flatnonzero(eligible).max(initial=-1)) + 1
     log = pd.DataFrame(_VINTAGES.read(root, slice(0, stop))).drop_duplicates(_KEY, keep="last")
     return tidy(log[~log["withdrawn"]])

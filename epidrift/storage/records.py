@@ -68,7 +68,7 @@ def write_record(root: zarr.Group, cube: Cube, dim: str, label: Label, dataset: 
         target = cube.require(stored, (dim, *own), (1, *_chunks(array.shape)), dtype, variable.attrs)
         fresh[stored] = np.full((1, *target.shape[1:]), encoding.blank(dtype), dtype)
         at = [cube.positions(s, axes[str(d)].values) for s, d in zip(own, variable.dims, strict=True)]
-        fresh[stored][np.ix_([0], *at)] = array
+        fresh[stored][(0, *np.ix_(*at))] = array
         layout["variables"][name] = {
             "stored": stored,
             "dims": variable.dims,
@@ -98,7 +98,8 @@ def read_record(root: zarr.Group, path: str, label: Label | None) -> xr.Dataset 
     cube = Cube(group)
     row = int(cube.positions(layout["dim"], entry)[0])
     coordinates: dict[str, Any] = {layout["dim"]: entry[0]}
-    positions, variables = {}, {}
+    positions = {}
+    variables: dict[str, Any] = {}
     for name, axis in layout["axes"].items():
         own = np.array(axis["labels"], dtype=cube.axis(axis["stored"]).dtype)
         positions[name] = cube.positions(axis["stored"], own)
@@ -106,7 +107,7 @@ def read_record(root: zarr.Group, path: str, label: Label | None) -> xr.Dataset 
             coordinates[name] = (name, _restore(own, axis["dtype"]), axis["attributes"])
     for name, variable in layout["variables"].items():
         values = encoding.read(cube.arrays[variable["stored"]], slice(row, row + 1))
-        values = values[np.ix_([0], *(positions[dim] for dim in variable["dims"]))][0, ...]
+        values = values[(0, *np.ix_(*(positions[dim] for dim in variable["dims"])), ...)]
         restored = (variable["dims"], _restore(values, variable["dtype"]), variable["attributes"])
         (coordinates if variable["coordinate"] else variables)[name] = restored
     return xr.Dataset(variables, coordinates, layout["attributes"])

@@ -258,7 +258,7 @@ class Transaction(Reader):
         with self._writing():
             archive = self._cube(issues.archive_of(path))
             archive.include("version", np.array([self.run], dtype=np.int64), issues.VERSION)
-            earlier = encoding.read(archive.arrays["origin"])[:-1] if "origin" in archive.arrays else []
+            earlier = encoding.read(archive.arrays["origin"])[:-1].tolist() if "origin" in archive.arrays else []
             origins = np.array([*earlier, origin], dtype=encoding.DATE)
             archive.set_coordinate("origin", "version", origins, {"long_name": "last date assimilated"})
 

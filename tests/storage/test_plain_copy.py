@@ -72,6 +72,22 @@ def test_it_follows_variables_that_go_and_return_and_commits_that_expired_unpubl
     assert sorted(path.name for path in (store.output / "results.zarr/analysis").glob("[ES]/c/*")) == ["0"]
 
 
+def test_it_recovers_from_a_stop_before_each_step_of_publishing(store, monkeypatch):
+    def stop(*_):
+        raise KeyboardInterrupt  # Like a kill, this gets no cleaning up.
+
+    for number, step in enumerate([None, None, "_catch_up", "_consolidate", "_swap"]):
+        with store.transaction(DAILY) as tx:
+            tx.write_issue("forecast/weekly", day(number), forecast("a", seed=number))
+        if step:
+            before = plain_copy(store.output)
+            with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+                patch.setattr(module, step, stop)
+                store.publish()
+            assert same(plain_copy(store.output), before)
+        assert_published(store)
+
+
 def test_a_copy_that_is_turned_off_is_removed_and_stays_away(store):
     run_day(store, ["a"], 20)
     store.publish()
