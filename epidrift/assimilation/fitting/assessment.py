@@ -52,7 +52,7 @@ def contraction(priors: Mapping[str, Prior], draws: Mapping[str, Array]) -> tupl
     variances, axes = np.linalg.eigh(covariance)
     left = covariance.diagonal()
     untaught = axes**2 @ np.where(variances > _UNTAUGHT_VARIANCE, variances, 0.0)
-    unidentified = (1 - left < _LEAST_CONTRACTION) | (untaught > np.maximum(0.75 * left, 0.15))
+    unidentified = (1 - left < _LEAST_CONTRACTION) | (untaught > np.maximum(0.75 * left, 0.3))
     return dict(zip(names, (1 - left).tolist(), strict=True)), tuple(np.array(names)[unidentified].tolist())
 
 

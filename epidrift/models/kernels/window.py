@@ -4,6 +4,7 @@ The kernel is written as a list of assignments. Differentiating each one in turn
 beside every number its derivative in one direction. That is the exact derivative of the numerical solution.
 """
 
+import re
 from collections.abc import Iterable
 from functools import cache
 from typing import Protocol
@@ -72,15 +73,17 @@ class _Writer:
         pause = [f"{name} *= 1.0 if s < steps else 0.0" for name in self._with_slopes([self.h])]
         state = [*self.results, *self._with_slopes([self.h])]
         count = len(algebra.p)
-        rows = [f"{row}" for row in range(count)] + [f"half + {row}" for row in range(count)] * self.dual
-        fetch = [
-            line
-            for name, row in zip(self.inputs, rows, strict=True)
-            for line in ("for i in range(lanes):", f"    {cell[name]} = p[max(day, 0), {row}, np.uint64(low + i)]")
-        ]
         return f"""{HEADER}
 
-@njit(forceinline=True, **OPTIONS)
+@njit(**OPTIONS)
+def fetch(w, p, day, low, lanes):
+    for row in range({len(self.inputs)}):
+        source = row if row < {count} else p.shape[1] // 2 + row - {count}
+        for i in range(lanes):
+            w[np.uint64(({len(self.results)} + row) * {LANES} + i)] = p[day, source, np.uint64(low + i)]
+
+
+@njit(**OPTIONS)
 def keep(w, out, entry, low, lanes):
     for row in range({len(self.results)}):
         for i in range(lanes):
@@ -90,12 +93,15 @@ def keep(w, out, entry, low, lanes):
 @njit(**OPTIONS)
 def solve(p, population, step, out):
     w = np.zeros({len(cell) * LANES})
-    half = p.shape[1] // 2
     for block in range((p.shape[2] + {LANES - 1}) // {LANES}):
         low = block * {LANES}
         lanes = min({LANES}, p.shape[2] - low)
         for day in range(-1, len(p)):
-{indented(fetch, 3)}
+            fetch(w, p, max(day, 0), low, lanes)
+            for half in range({1 + self.dual}):
+                first = (half * {len(algebra.x) + len(self.flows)} + {len(algebra.x)}) * {LANES}
+                for i in range(first, first + {len(self.flows) * LANES}):
+                    w[np.uint64(i)] = 0.0
             if day < 0:
 {indented(self._loop(self._lines(self._seed()), state), 4)}
             else:
@@ -134,7 +140,7 @@ def solve(p, population, step, out):
             lines += [(x, x * scale) for x in algebra.x]
             lines.append((algebra.x[self.remainder], sympy.Max(self.population - placed, 0)))
         lead = sympy.Max(algebra.names[model.start], 0) if model.start else 0
-        return [*lines, (self.h, lead), *((flow, 0) for flow in self.flows)]
+        return [*lines, (self.h, lead)]
 
     def _dawn(self) -> Assignments:
         names, lines, (moved,) = self.algebra.names, [], _symbols("moved", 1)
@@ -142,7 +148,7 @@ def solve(p, population, step, out):
             source, target = names[each.source], names[each.target]
             share = sympy.Min(sympy.Max(names[each.fraction], 0), 1)
             lines += [(moved, source * share), (source, source - moved), (target, target + moved)]
-        return [*lines, (self.h, 1), *((flow, 0) for flow in self.flows)]
+        return [*lines, (self.h, 1)]
 
     def _step(self) -> Assignments:
         """Classical Runge-Kutta on the flows."""
@@ -177,8 +183,9 @@ def solve(p, population, step, out):
         return lines
 
     def _loop(self, body: list[str], changed: list[str], members: str = "lanes") -> list[str]:
-        read = [f"{name} = {cell}" for name, cell in self.cell.items()]
-        write = [f"{self.cell[name]} = {name}" for name in changed]
+        used = set(re.findall(r"\w+", " ".join(body)))
+        read = [f"{name} = {cell}" for name, cell in self.cell.items() if name in used]
+        write = [f"{self.cell[name]} = {name}" for name in changed if name in used]
         return [f"for i in range({members}):", *(f"    {line}" for line in (*read, *body, *write))]
 
     def _with_slopes(self, symbols: Iterable[sympy.Symbol]) -> list[str]:

@@ -7,21 +7,21 @@ import numpy as np
 from pydantic import Field
 
 from epidrift.assimilation.fitting.samplers.base import Density, Round, State
-from epidrift.assimilation.fitting.samplers.markov import MarkovMethod, accept, relearned, scatter
+from epidrift.assimilation.fitting.samplers.chart import Chart
+from epidrift.assimilation.fitting.samplers.markov import MarkovMethod, accept, scatter
 from epidrift.assimilation.fitting.samplers.moves import MOVES
-from epidrift.assimilation.fitting.samplers.student import Student
-from epidrift.assimilation.fitting.samplers.warp import Warp
 from epidrift.assimilation.fitting.target import Target
 from epidrift.errors import InputError, choose_from
 from epidrift.models.arrays import Array
 from epidrift.models.streams import Stream
 
 _LEAST_SHARE = 0.06
+_ROUNDS, _SNAPSHOTS = 3, 24  # the scale is learned from so many rounds, and from so many steps of each
 
 
 @dataclass(frozen=True)
 class Ensemble(MarkovMethod):
-    """Each walker is stored as a chain. Walkers move on a warped scale, which is learned anew between rounds.
+    """Each walker is stored as a chain. Walkers move in a `Chart`, which is learned anew between rounds.
 
     Attributes:
         walkers: In each group; by default 128, or fewer where the likelihood is slow.
@@ -43,50 +43,41 @@ class Ensemble(MarkovMethod):
 
     def begin(self, density: Density, centre: Array, root: Array, stream: Stream) -> State:
         z, heights = scatter(density, centre, root, self.walkers or max(4 * len(centre), 128), stream)
-        sd = np.linalg.norm(root, axis=1)
-        return {
-            "z": z,
-            "log_density": heights,
-            "shares": np.full(len(self.moves), 1 / len(self.moves)),
-            "knots": Warp.linear(centre, sd).knots,
-            "root": root / sd[:, None],
-        }
+        # Until there are draws to learn from, the normal approximation stands in for them.
+        normal = centre[:, None] + root @ stream.child("memory").normal(len(z), z.shape[1] * _ROUNDS * _SNAPSHOTS)
+        shares = np.full(len(self.moves), 1 / len(self.moves))
+        return {"z": z, "log_density": heights, "shares": shares, "memory": normal.reshape(*z.shape, -1)}
 
     def advance(self, density: Density, state: State, steps: int, thin: int, stream: Stream) -> Round:
-        warp, generator = Warp(state["knots"]), stream.generator()
-        u, law = warp.to_u(state["z"]), Student(np.zeros(len(warp.knots)), state["root"])
-        heights = state["log_density"] + warp.to_z(u)[1]
-        kept, kept_heights = np.empty((steps // thin, *u.shape)), np.empty((steps // thin, len(heights)))
+        memory, generator = state["memory"], stream.generator()
+        chart, z = Chart.learned(density, memory), state["z"].copy()
+        v = chart.locate(z)
+        log_slopes = chart.place(v)[1]
+        heights = state["log_density"] + log_slopes
+        kept, kept_heights = np.empty((steps // thin, *v.shape)), np.empty((steps // thin, len(heights)))
         halves = slice(len(heights) // 2), slice(len(heights) // 2, None)
         choices = generator.choice(len(self.moves), size=steps, p=state["shares"])
-        travel, moves = np.zeros((len(self.moves), len(u))), 0
+        travel, moves = np.zeros(len(self.moves)), 0
         for step, choice in enumerate(choices.tolist()):
-            before = u.copy()
+            before = v.copy()
             for own, other in (halves, halves[::-1]):
-                proposal, log_ratio = MOVES[self.moves[choice]](u[:, own], u[:, other], law, generator)
-                z, log_slope = warp.to_z(np.ascontiguousarray(proposal))
+                proposal, log_ratio = MOVES[self.moves[choice]](v[:, own], v[:, other], generator)
+                point, log_slope = chart.place(proposal)
                 luck = generator.standard_exponential(len(log_slope))
-                moves += accept(u[:, own], heights[own], proposal, density(z) + log_slope, log_ratio, luck).sum()
-            travel[choice] += np.sum((u - before) ** 2, axis=1)
-            if (step + 1) % thin == 0:
-                kept[step // thin], log_slope = warp.to_z(u)
-                kept_heights[step // thin] = heights - log_slope
-        travel /= np.maximum(np.bincount(choices, minlength=len(travel)), 1)[:, None]
-        points = kept.transpose(1, 0, 2).reshape(len(u), -1)
-        warp = warp.learned(points, moves / (moves + 500))
+                taken = accept(v[:, own], heights[own], proposal, density(point) + log_slope, log_ratio, luck)
+                np.copyto(z[:, own], point, where=taken)
+                np.copyto(log_slopes[own], log_slope, where=taken)
+                moves += taken.sum()
+            # Not squared: a rare long jump would then outweigh the short steps that free a walker that is stuck.
+            travel[choice] += np.abs(v - before).sum()
+            kept[step // thin], kept_heights[step // thin] = z, heights - log_slopes
+        travel = travel / np.maximum(np.bincount(choices, minlength=len(travel)), 1) + 1e-12
+        shares = np.maximum(travel**2 / np.sum(travel**2), _LEAST_SHARE)
+        snapshots = kept[np.linspace(0, len(kept) - 1, _SNAPSHOTS).astype(int)].transpose(1, 2, 0)
         state = {
             "z": kept[-1],
             "log_density": kept_heights[-1],
-            "shares": _reshared(state["shares"], travel),
-            "knots": warp.knots,
-            "root": relearned(law.root, warp.to_u(points)[None], moves),
+            "shares": shares / shares.sum(),
+            "memory": np.concatenate([memory[:, :, _SNAPSHOTS:], snapshots], axis=2),
         }
-        return Round(state, kept, kept_heights, moves / (steps * len(heights)), steps * len(heights))
-
-
-def _reshared(shares: Array, travel: Array) -> Array:
-    """Favours the moves that help the slowest coordinates. `travel` is (moves, dimensions): mean squared jumps."""
-    pace = shares @ travel + 1e-12
-    shares = shares * (travel @ pace**-2.0 + 1e-12)
-    shares = np.maximum(shares / shares.sum(), _LEAST_SHARE)
-    return shares / shares.sum()
+        return Round(state, kept, kept_heights, moves / (steps * len(heights)), steps * len(heights) * chart.cost)

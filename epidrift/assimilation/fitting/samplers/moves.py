@@ -5,25 +5,25 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from epidrift.assimilation.fitting.samplers.student import Student
+from epidrift.assimilation.fitting.samplers.student import crank_nicolson
 from epidrift.models.arrays import Array
 
 # The proposal (dimensions, walkers), and the log of Hastings' ratio.
 Proposal = tuple[Array, Array | float]
-# Takes the walkers, the others, and the law that was fitted to the last round.
-Move = Callable[[Array, Array, Student, Generator], Proposal]
+# Takes the walkers and the others, on a scale where the posterior is close to N(0, 1).
+Move = Callable[[Array, Array, Generator], Proposal]
 
 _STRETCH = 2.0
 
 
-def stretch(z: Array, others: Array, law: Student, generator: Generator) -> Proposal:
+def stretch(z: Array, others: Array, generator: Generator) -> Proposal:
     """Along the line to another walker (Goodman and Weare 2010)."""
     factor = ((_STRETCH - 1) * generator.random(z.shape[1]) + 1) ** 2 / _STRETCH
     pivots = others[:, generator.integers(others.shape[1], size=z.shape[1])]
     return pivots + factor * (z - pivots), (len(z) - 1) * np.log(factor)
 
 
-def differential(z: Array, others: Array, law: Student, generator: Generator) -> Proposal:
+def differential(z: Array, others: Array, generator: Generator) -> Proposal:
     """By the difference of two other walkers (ter Braak 2006), at a scale that varies for curved ridges."""
     scale = 2.38 / np.sqrt(2 * len(z)) * np.exp(generator.uniform(-1.2, 0.3, z.shape[1]))
     count = others.shape[1]
@@ -31,23 +31,14 @@ def differential(z: Array, others: Array, law: Student, generator: Generator) ->
     return z + scale * (others[:, first] - others[:, first - gap - 1]), 0.0
 
 
-def single(z: Array, others: Array, law: Student, generator: Generator) -> Proposal:
-    """One coordinate alone, by a difference in it. This frees a loose parameter among tightly bound ones."""
-    rows, walkers = generator.integers(len(z), size=z.shape[1]), np.arange(z.shape[1])
-    first, second = generator.integers(others.shape[1], size=(2, z.shape[1]))
-    proposal = z.copy()
-    proposal[rows, walkers] += others[rows, first] - others[rows, second]
-    return proposal, 0.0
+def glide(z: Array, others: Array, generator: Generator) -> Proposal:
+    """Part of the way to a fresh draw from the standard Student law."""
+    return crank_nicolson(z, 0.7 * np.exp(generator.uniform(-1.5, 0.0, z.shape[1])), generator)
 
 
-def glide(z: Array, others: Array, law: Student, generator: Generator) -> Proposal:
-    """Part of the way to a fresh draw from the fitted law."""
-    return law.propose(z, 0.7 * np.exp(generator.uniform(-1.5, 0.0, z.shape[1])), generator)
+def jump(z: Array, others: Array, generator: Generator) -> Proposal:
+    """A fresh draw from the standard Student law."""
+    return crank_nicolson(z, 1.0, generator)
 
 
-def jump(z: Array, others: Array, law: Student, generator: Generator) -> Proposal:
-    """A fresh draw from the fitted law."""
-    return law.propose(z, 1.0, generator)
-
-
-MOVES: dict[str, Move] = {move.__name__: move for move in (stretch, differential, single, glide, jump)}
+MOVES: dict[str, Move] = {move.__name__: move for move in (stretch, differential, glide, jump)}

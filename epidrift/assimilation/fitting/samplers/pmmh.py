@@ -8,7 +8,7 @@ from pydantic import Field
 
 from epidrift.assimilation.fitting.samplers.base import Density, Round, State
 from epidrift.assimilation.fitting.samplers.markov import MarkovMethod, accept, relearned, scatter
-from epidrift.assimilation.fitting.samplers.student import Student
+from epidrift.assimilation.fitting.samplers.student import crank_nicolson
 from epidrift.models.arrays import Array
 from epidrift.models.streams import Stream
 
@@ -38,9 +38,11 @@ class ParticleMarginal(MarkovMethod):
         z, heights, centre, root = state["z"].copy(), state["log_density"].copy(), state["centre"], state["root"]
         generator, size, moves = stream.generator(), len(z), 0
         kept, kept_heights = np.empty((steps // thin, *z.shape)), np.empty((steps // thin, self.chains))
-        law = Student(centre, _WIDENING * root)
+        whitening = np.linalg.inv(_WIDENING * root)
         for step in range(steps):
-            proposal, log_ratio = law.propose(z, 1.0 if step % 2 else min(1.5 / np.sqrt(size), 0.8), generator)
+            boldness = 1.0 if step % 2 else min(1.5 / np.sqrt(size), 0.8)
+            white, log_ratio = crank_nicolson(whitening @ (z - centre[:, None]), boldness, generator)
+            proposal = centre[:, None] + _WIDENING * root @ white
             luck = generator.standard_exponential(self.chains)
             moves += accept(z, heights, proposal, density(proposal, stream.child(step)), log_ratio, luck).sum()
             kept[step // thin], kept_heights[step // thin] = z, heights
