@@ -80,7 +80,7 @@ def parse_dates(column: Column, feed: FeedSettings, key: str) -> Days:
     bare = pc.dictionary_encode(pc.utf8_trim_whitespace(pc.replace_substring_regex(column.texts, _TIME, " ")))
     dates = Column(column.name, bare.indices.to_numpy()[column.codes], bare.dictionary, column.place)
     texts = dates.texts.to_pylist()
-    date_format = feed.date_format or ""
+    date_format = (feed.date_format or "").replace("%-", "%").replace("%F", "%Y-%m-%d")
     if "%" in date_format and not re.search("%[VUW]", date_format):
         timed = re.search("%[HIzZ]", date_format)
         days = _days(_by_format(text, date_format) for text in (column.texts.to_pylist() if timed else texts))

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from epidrift.errors import InputError
 from epidrift.feeds.dates import NO_DAY, Days, date_shaped, parse_dates
+from epidrift.feeds.files.header import PROSE
 from epidrift.feeds.files.sheet import BLANK, Column, Ints, Mask, Sheet, column_of, matching
 from epidrift.feeds.numbers import is_missing, is_number
 from epidrift.feeds.selection import Places, locate, refuse_overflow, select_rows
@@ -61,7 +62,10 @@ def arrange(sheet: Sheet, feed: FeedSettings, values: Sequence[str], key: str) -
     if feed.layout == "wide":
         dates, days = dates_in_header(sheet, feed, key)
         block = column_of("", sheet.cells[:, dates].ravel(), sheet.texts, sheet.place)
-        sheet = sheet.take(is_number(block)[block.codes].reshape(len(sheet), len(dates)).any(axis=1))
+        numbers, first = is_number(block)[block.codes].reshape(len(sheet), len(dates)).sum(axis=1), sheet.column(0)
+        # A comma in a footnote can push its year under the first date.
+        footnote = (numbers == 1) & (len(dates) > 1) & first.matches(r"(?i)^[*†©]|: |^(note|source)")[first.codes]
+        sheet = sheet.take((numbers > 0) & ~footnote)
         row = np.repeat(np.arange(len(sheet), dtype=np.int32), len(dates))
         days = replace(days, day=np.tile(days.day, len(sheet)))
     else:
@@ -117,10 +121,12 @@ def _excuse_undated(
     undated, dates = sheet.take(rows), dates.take(rows)
     shaped, blank = date_shaped(dates)[dates.codes], is_missing(dates, feed)[dates.codes]
     first = undated.column(0)
-    remark = first.matches(r"(?i)^[#*†]|^(notes?|nota|source|fuente|fonte|quelle)\b")[first.codes]
+    unlike_data = ~np.isin(undated.cells[:, 0], sheet.cells[dated, 0])
+    remark = first.matches("^[#*†]")[first.codes] & unlike_data
+    prose = first.matches(PROSE)[first.codes] & unlike_data
     totals = r"(?i)^((grand |sub)?tot(al|ale|aal)s?|sum(me|a)?|(ins)?gesamt)\b"
     total = first.matches(totals)[first.codes] | dates.matches(totals)[dates.codes]
-    # Below the last dated row of each file, words in place of a date are a footnote.
+    # Below the last dated row of each file, prose is a footnote even if a comma has pushed a number under a count.
     last = np.full(len(sheet.origins), -1)
     np.maximum.at(last, sheet.origin[dated], np.flatnonzero(dated))
     below = (rows > last[undated.origin]) & dated.any()
@@ -133,11 +139,11 @@ def _excuse_undated(
     if feed.layout == "linelist":
         filled = (undated.cells != BLANK).sum(axis=1)
         counted = counted if values else (filled > 1) | shaped | (undated.cells[:, 0] == BLANK) | (blank & ~below)
-        if (unknown := counted & blank & ~remark & ~total).any():
+        if (unknown := counted & blank & ~remark & ~total & ~prose).any():
             notes.append(f"{key}: left out {count(unknown.sum(), 'row')} with no date in {quote(dates.name)}.")
         counted &= ~blank
 
-    bad = counted & ~remark & ~total & ~(below & ~shaped & ~blank)
+    bad = counted & ~remark & ~total & ~(below & prose)
     if bad.any() or not dated.any():
         row = int(bad.argmax())
         text, stated = dates.text(row), f" in the format {quote(feed.date_format)}" if feed.date_format else ""

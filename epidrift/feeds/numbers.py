@@ -100,9 +100,9 @@ def _settle_mark(column: Column, fits: dict[str, Mask], key: str, delimiter: str
     group, decimal = (",", ".") if "," in text else (".", ",")
     one_mark = not (doubtful & column.matches(f"[{decimal}]")).any()
     ungrouped = (fits["."] & column.matches(r"^[-+]?\d{4,}$")).any()
-    # Counts that pass through the hundreds, and never show a shorter fraction, go on to the thousands.
-    hundreds = (fits["."] & column.matches(r"^[1-9]\d\d$")).any()
-    if one_mark and (whole or (group == delimiter == ",") or (hundreds and not ungrouped)):
+    # Fractions would not all have three digits among whole numbers, least of all among hundreds.
+    among_whole = (fits["."] & column.matches(r"^[1-9]\d?\d?$" if doubtful.sum() >= 5 else r"^[1-9]\d\d$")).any()
+    if one_mark and (whole or (group == delimiter == ",") or (among_whole and not ungrouped)):
         return decimal
     as_count = text.replace(group, "")
     cause = f"{quote(text)} could be {as_count} or a fraction, and no other row settles it."

@@ -93,7 +93,7 @@ class Readings:
             locations=self._locations.iloc[reported],
             inputs=_tabulate(inputs, names).rename(columns=columns)[["location", "name", "date", "value"]],
             checksums=self._checksums,
-            notes=tuple(notes),
+            notes=tuple(dict.fromkeys(notes)),
             as_of=day,
             accepts_loss=any(signal.feed.accept_loss for signal in self._signals.values()),
         )
@@ -124,7 +124,8 @@ def read_feeds(
     used = {key: _feed_of(settings, key, feeds) for key, settings in wanted.items()}
 
     read: dict[str, _Published] = {}
-    checksums, notes = {}, []
+    checksums: dict[str, str] = {}
+    notes: list[str] = []
     labels: dict[str, str] = {}
     for name in (name for name in feeds if name in used.values()):
         ours = {key: settings for key, settings in wanted.items() if used[key] == name}
@@ -199,13 +200,21 @@ def _publish(entries: Entries, key: str, series: Mapping[str, SeriesSettings], n
     if not np.isfinite(window.raw).any():
         cause = f"{entries.sheet.name} has no report for {key} on or after {feed.start}."
         raise InputError(f"{entries.key}.start", cause, "Choose an earlier start.")
-    check_dates(window, entries, settings if is_signal else None)
+    notes += check_dates(window, entries, settings if is_signal else None)
     if is_signal and settings.verify and feed.layout != "linelist":
         notes += verify(window, settings, key, entries.sheet.name)
-    reported = np.isin(reports.location, window.location[np.isfinite(window.raw)])
-    return _Published(
-        key, settings, feed, reports if settings.blanks == "zero" else reports.take(reported), entries.places.names
-    )
+
+    usable = np.isfinite(window.raw) & ((window.raw != 0) | (settings.zeros != "missing"))
+    if is_signal and not feed.accept_future and (unfinished := window.day > number_of(dt.date.today()) + 1).any():
+        if (usable & unfinished).any():
+            notes.append(f"{key}: the week that is still under way is left out until it ends.")
+        reports, usable = reports.take(reports.day < window.day[unfinished].min()), usable & ~unfinished
+    if not usable.any():
+        raise InputError(key, "no report is left to use.", f"Check {key}.zeros, and the feed's start and end.")
+    if len(blank := np.setdiff1d(np.unique(window.location), np.unique(window.location[usable]))):
+        notes.append(f"{key}: there is no number for {listing(entries.places.names[at] for at in blank)}.")
+    reports = reports.take(np.isin(reports.location, window.location[usable]))
+    return _Published(key, settings, feed, reports, entries.places.names)
 
 
 def _locations_of(signals: Mapping[str, _Published], notes: list[str]) -> tuple[str, ...]:

@@ -44,7 +44,7 @@ def gather(entries: Entries, series: SeriesSettings, key: str, measured: Collect
     value, flags, parts = _read_cells(entries, series, key)
     day = entries.days.day
     starts_week = series.every == "week" and entries.feed.week_label == "start" and not series.week_ends
-    if starts_week and not entries.days.numbered_weeks and entries.feed.layout != "linelist":
+    if starts_week and not entries.days.numbered_weeks:
         day = day + 6
     location = entries.places.index[entries.row]
     reports = Reports(location, day, value, flags, parts, entries.row, entries.sheet.place)
@@ -61,8 +61,8 @@ def gather(entries: Entries, series: SeriesSettings, key: str, measured: Collect
     return _sum_slots(reports), notes
 
 
-def check_dates(reports: Reports, entries: Entries, series: SeriesSettings | None) -> None:
-    """Refuse a century of dates and, for a signal, a date that is yet to come."""
+def check_dates(reports: Reports, entries: Entries, series: SeriesSettings | None) -> list[str]:
+    """Refuse a century of dates and, for a signal, a date that is yet to come. Returns notes on stray dates."""
     dated = reports.take(np.isfinite(reports.raw))
     first, last = int(dated.day.argmin()), int(dated.day.argmax())
     # Tomorrow has begun somewhere, and a week may be reported while it is under way.
@@ -78,6 +78,13 @@ def check_dates(reports: Reports, entries: Entries, series: SeriesSettings | Non
         middle = np.median(dated.day)
         odd = first if middle - dated.day[first] >= dated.day[last] - middle else last
         raise InputError(dated.place(int(dated.row[odd])), cause, fix)
+    days = np.unique(dated.day)
+    ends = ((first, days[1] - days[0]), (last, days[-1] - days[-2])) if len(days) > 2 else ()
+    return [
+        f"{dated.place(int(dated.row[at]))}: {iso(dated.day[at])} is {gap:,} days from any other date. Is it mistyped?"
+        for at, gap in ends
+        if gap > 180
+    ]
 
 
 def _read_cells(entries: Entries, series: SeriesSettings, key: str) -> tuple[Floats, Ints, Ints]:

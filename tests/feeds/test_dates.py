@@ -51,6 +51,7 @@ def test_an_open_order_is_refused_until_it_is_stated(tmp_path):
         (["2021-02-28", "2021-02-29"], 'line 3.*"2021-02-29" is not a date'),
         (["2021-02-27", "soon", "2021-02-28"], 'line 3.*"soon" is not a date'),
         (["2021-02-27", ""], "line 3.*blank"),
+        (["2 March 2021", "Marhc 3 2021"], "line 3.*not a date"),
         (["Mar 2020"], "not a date"),
         (["202011"], "(?s)line 2.*week_system"),
         (["2021-W53"], "no week 53"),
@@ -78,3 +79,14 @@ def test_week_53_in_both_calendars(tmp_path):
 def test_a_week_is_labelled_by_its_end_or_its_start(tmp_path):
     assert dates(tmp_path, "2021-03-07", every="week") == [("2021-03-01", "2021-03-07")]
     assert dates(tmp_path, "2021-03-07", every="week", week_label="start") == [("2021-03-07", "2021-03-13")]
+
+
+def test_a_stray_year_is_pointed_out(tmp_path):
+    found = read(tmp_path, "date,cases\n2021-03-01,1\n2012-03-02,1\n2021-03-03,1\n")
+    assert found.notes[0].startswith("feed.csv, line 3: 2012-03-02 is 3,286 days from any other")
+
+
+def test_the_week_under_way_is_left_out(tmp_path):
+    content = f"date,cases\n{dt.date.today() - dt.timedelta(7)},70\n{dt.date.today()},10\n"
+    found = read(tmp_path, content, every="week", week_label="start")
+    assert found.table["value"].tolist() == [70] and "under way" in found.notes[0]

@@ -9,12 +9,14 @@ BY_AGE = "date,age,cases\n2021-03-01,young,4\n2021-03-01,old,4\n2021-03-02,young
 
 def test_a_wide_table_sums_its_provinces(tmp_path):
     content = "Daily cases\nprovince,place,lat,3/13/21,3/14/21,Total\na,01,4.5,900,1000,1900\n,01,4.5,50,234,284\n"
-    content += ",NA,1,0,7,7\nSource: Ministry\n"
+    content += ",NA,1,0,7,7\nSource: Ministry, 3 March, table 2, 2021\n"
     assert rows(read(tmp_path, content, layout="wide", location="place")) == CLEAN_ROWS
     mainland = read(tmp_path, content, layout="wide", location="place", where={"province": ""})
     assert mainland.table["value"].tolist() == [50, 234, 0, 7]
     with pytest.raises(InputError, match='line 4, under "3/14/21"'):
         read(tmp_path, content.replace("234", "x234"), layout="wide", location="place")
+    with pytest.raises(InputError, match="line 5: the file is cut short"):
+        read(tmp_path, content[: content.index(",7,7")], layout="wide", location="place")
 
 
 def test_a_line_list_counts_identical_rows_and_fills_quiet_days(tmp_path):

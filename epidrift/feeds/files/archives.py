@@ -24,7 +24,7 @@ _OPENERS |= {b"BZh%d1AY" % level: bz2.open for level in range(1, 10)}
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _TRUSTED_BYTES = 200_000_000
 _DEEPEST = 3
-_FETCH_AGAIN = "Fetch or save the file again."
+FETCH_AGAIN = "Fetch or save the file again."
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def unpack(file: File, member: str | None, key: str, depth: int = 0) -> Iterator
         try:
             yield from _unzip(file, member, key, depth)
         except (zipfile.BadZipFile, zlib.error, EOFError, OSError):
-            raise InputError(file.name, "the archive is cut short or damaged.", _FETCH_AGAIN) from None
+            raise InputError(file.name, "the archive is cut short or damaged.", FETCH_AGAIN) from None
         except RuntimeError:
             cause = "the archive needs a password, or is packed by an unknown method."
             raise InputError(file.name, cause, "Unpack it first.") from None
@@ -76,7 +76,7 @@ def inflate(data: bytes, place: str) -> bytes:
             stream.seek(0)
             return stream.read()
     except (EOFError, OSError, zlib.error, lzma.LZMAError):
-        raise InputError(place, "the compressed file is cut short or damaged.", _FETCH_AGAIN) from None
+        raise InputError(place, "the compressed file is cut short or damaged.", FETCH_AGAIN) from None
 
 
 def _unzip(file: File, member: str | None, key: str, depth: int) -> Iterator[File]:

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +15,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from epidrift.errors import InputError
-from epidrift.feeds.files.header import count_wanted, split_header
+from epidrift.feeds.files.header import PROSE, count_wanted, split_header
 from epidrift.feeds.files.sheet import BLANK, Ints, Sheet, encode, from_cells, from_rows
 from epidrift.feeds.limits import check_cells
 from epidrift.feeds.settings import TableSettings
@@ -23,7 +24,7 @@ from epidrift.feeds.wording import quote
 _DELIMITERS = "\t;|,"  # a tie goes to the one least likely to be part of a number or a name
 _END = "\0"  # a last line of our own: if it does not come back as a row, a quote was left open
 _LONGEST_CELL = 10_000_000
-_LARGE = 1_000_000  # bytes
+_LARGE = 50_000  # bytes
 
 
 def read_delimited(name: str, text: str, settings: TableSettings, wanted: Sequence[str], key: str) -> Sheet:
@@ -93,7 +94,7 @@ def _lines(data: bytes) -> Iterator[str]:
     return io.TextIOWrapper(io.BytesIO(data), "utf-8")
 
 
-def _split(lines: Iterable[str], delimiter: str) -> "csv._reader":
+def _split(lines: Iterable[str], delimiter: str) -> Any:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
@@ -105,6 +106,9 @@ def _sniff(lines: list[str], wanted: Sequence[str]) -> str:
         alike = Counter(map(len, rows)).most_common(1)
         return max((count_wanted(row[:200], wanted) for row in rows[:50]), default=0), alike[0][1] if alike else 0
 
+    for delimiter in _DELIMITERS if len(wanted) > 1 else "":
+        if count_wanted(next(_split(lines, delimiter), []), wanted) == len(wanted):
+            return delimiter
     single = max((count_wanted([line], wanted) for line in lines[:50]), default=0)
     best = max(_DELIMITERS, key=score)
     # A list with one column may still hold commas, in its dates or its title.
@@ -132,9 +136,10 @@ def _refuse_cut_line(sheet: Sheet, widths: Ints) -> None:
     """An unfinished last line that starts like the rows above it is no footnote."""
     if len(sheet) < 2 or not widths[-1] < min(len(sheet.header), widths[:-1].min()):
         return
-    first = sheet.row(-1)[0]
+    first, *rest = sheet.row(-1)
+    numbers = not re.search(PROSE, first) and any(re.fullmatch(r"[-\d/.]+", text) for text in rest)
     above = sheet.take(slice(-1)).column(0).texts
-    if re.fullmatch(r"[-\d/.:T ]+", first) or pc.any(pc.starts_with(above, first)).as_py():
+    if numbers or re.fullmatch(r"[-\d/.:T ]+", first) or pc.any(pc.starts_with(above, first)).as_py():
         cause = f"the file is cut short: its last line ends after {widths[-1]} of {len(sheet.header)} fields."
         raise InputError(sheet.place(-1), cause, "Fetch or save the file again, or finish that line.")
 

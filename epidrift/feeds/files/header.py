@@ -9,6 +9,8 @@ import numpy as np
 from epidrift.errors import InputError
 from epidrift.feeds.files.sheet import BLANK, Sheet, fold
 
+# How a title or a footnote starts, and a row of data does not.
+PROSE = r"(?i)^[*†©]|: |:$|(\S+ ){3}\S+|^(notes?|nota|sources?|fuente|fonte|quelle|updated|generated|copyright)\b"
 _SEARCHED_ROWS = 100
 _DATUM = re.compile(r"[-+]?[\d.,' ]+|\d{1,4}[-/.]\w{1,9}[-/.]\d{1,4}.*|.*\b\d{1,2}\b.*\b\d{4}|\d{4}-?W\d\d?")
 
@@ -24,7 +26,9 @@ def split_header(sheet: Sheet, wanted: Sequence[str], line: int | None, key: str
     sheet = sheet.take((sheet.cells != BLANK).any(axis=1))
     if not len(sheet):
         raise InputError(sheet.name, "the file is empty.", f"Check {key}.source, or fetch the file again.")
-    if line is None:
+    if line is None and len(wanted) > 1 and count_wanted(sheet.row(0), wanted) == len(wanted):
+        at = 0
+    elif line is None:
         at = _locate([sheet.row(row) for row in range(min(len(sheet), _SEARCHED_ROWS))], wanted)
     elif line in sheet.lines:
         at = int(np.argmax(sheet.lines == line))

@@ -8,6 +8,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import chain, islice
 
 import numpy as np
@@ -95,6 +96,7 @@ class Sheet:
         return found[0]
 
 
+@lru_cache(maxsize=4096)
 def fold(text: str) -> str:
     """Text without case, accents, spaces or punctuation, for telling that two spellings are one name."""
     return re.sub(r"[^\w+<>%]|_", "", unicodedata.normalize("NFKD", text).casefold())

@@ -159,7 +159,7 @@ class Candidates:
 
     def selections(self, location: str | None, doubts: Doubts) -> dict[str, tuple[str, ...]]:
         """Conditions that keep a total from being summed with its parts, or cases with deaths."""
-        where = {}
+        where: dict[str, tuple[str, ...]] = {}
         for name in self.cells:
             if name in (location, *self.numeric) or (location and self._follows(name, location)):
                 continue

@@ -62,11 +62,11 @@ def guess(feed: FeedSettings, series: SeriesSettings, population: float | str | 
     def entries_by(location: str | None) -> Entries:
         return arrange(sheet, feed.model_copy(update={"location": location}), series.column, _KEY)
 
-    choices = [feed.location] if feed.location else places or [None]
+    choices: list[str | None] = [feed.location] if feed.location or not places else [*places]
     spellings = {location: entries_by(location).places.names for location in choices}
     match = None if isinstance(population, float) else _find_population(population, sheet, feed, spellings, access)
     location = match.location if match else choices[0]
-    label = feed.label or (candidates.label(location) if location in candidates.cells else None)
+    label = feed.label or (candidates.label(location) if location and location in candidates.cells else None)
     feed = feed.model_copy(update={"location": location, "label": label})
 
     subject = " ".join(series.column) or Path(feed.source).stem
