@@ -36,8 +36,10 @@ def promoted_values(result: Result, daily: System) -> dict[str, float]:
         return {}
     point = {name: float(np.median(draws)) for name, draws in fit.draws.items()} | ({} if fit.rhat else dict(fit.best))
     values = problem.values(np.array([[point.get(name, np.nan)] for name in problem.names]))
+    # Where a method lets a parameter follow a path, its draws are only that path's centre.
+    varying = getattr(result.method, "parameter", None)
     return {
         name: float(values[name][0])
         for name in promotable(values, problem.declared, daily)
-        if np.isfinite(values[name][0])
+        if np.isfinite(values[name][0]) and name.rstrip("0123456789").removesuffix("_") != varying
     }

@@ -2,21 +2,19 @@
 
 import datetime as dt
 from dataclasses import fields
-from typing import Annotated, Any, Literal, get_type_hints
+from typing import Annotated, Literal, get_type_hints
 
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
 from epidrift.assimilation.filters import FILTERS
 from epidrift.assimilation.fitting.methods import METHODS, Method, method_class
 from epidrift.errors import InputError, choose_from
+from epidrift.project.overlay import Overlay
 from epidrift.project.parameters import Number
-from epidrift.project.section import Names, Section
-
-# Keys of another section, which are checked when they are laid over it.
-Overlay = dict[str, Any]
+from epidrift.project.section import Names
 
 
-class RefitSettings(Section):
+class RefitSettings(Overlay):
     """Other keys are the fields of the method."""
 
     model_config = ConfigDict(extra="allow", frozen=True)
@@ -40,11 +38,6 @@ class RefitSettings(Section):
     state_from: str | None = None
     state_sd: Annotated[Number, Field(gt=0)] | dict[str, Annotated[Number, Field(gt=0)]] = Field(default_factory=dict)
     promote: bool = False
-
-    model: Overlay = Field(default_factory=dict)
-    parameters: Overlay = Field(default_factory=dict)
-    signals: dict[str, Overlay] = Field(default_factory=dict)
-    filter: Overlay = Field(default_factory=dict)
 
     def build(self) -> Method:
         """Errors name a key of this section."""

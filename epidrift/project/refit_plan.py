@@ -7,7 +7,6 @@ from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel
 
 from epidrift.assimilation.evidence import Evidence, ordinals
 from epidrift.assimilation.filters import FILTERS
@@ -17,13 +16,13 @@ from epidrift.assimilation.fitting.methods import Method
 from epidrift.assimilation.fitting.posterior import Posterior
 from epidrift.assimilation.fitting.problem import Problem
 from epidrift.errors import InputError, choose_from
-from epidrift.feeds import SeriesSettings, Surveillance
+from epidrift.feeds import Surveillance
 from epidrift.models.arrays import Array
 from epidrift.models.system import System
 from epidrift.project.parameters import prior
 from epidrift.project.project import Project
 from epidrift.project.promotion import promotable
-from epidrift.project.refit import Overlay, RefitSettings
+from epidrift.project.refit import RefitSettings
 
 # Finds an earlier fit, by the refit's name and the location.
 Earlier = Callable[[str, str], Posterior]
@@ -170,35 +169,11 @@ def _check_promotion(problem: Problem, daily: System) -> None:
 
 
 def _overlaid(project: Project, given: RefitSettings) -> Project:
-    """A refit that names another model starts from that model's own defaults."""
     base = project.settings
-    for name in {*(given.observe or ()), *given.signals} - set(base.signals):
-        key = "signals" if name in given.signals else "observe"
-        raise InputError(key, f'there is no signal "{name}".', choose_from(name, base.signals))
-    signals = {}
-    for name in filter(lambda name: name in (given.observe or base.signals), base.signals):
-        own = given.signals.get(name, {})
-        for key in own.keys() & SeriesSettings.model_fields.keys():
-            raise InputError(f"signals.{name}.{key}", "a refit cannot change how a feed is read.", "Add a signal.")
-        signals[name] = _written(base.signals[name])
-        if "noise" in own:
-            signals[name] = {key: value for key, value in signals[name].items() if key not in ("sd", "dispersion")}
-        signals[name] |= own
-    kept = given.model.get("name", base.model.name) == base.model.name
-    parameters = {name: _written(each) for name, each in base.parameters.items() if kept}
-    method = {"method": likelihood} if (likelihood := given.likelihood_name()) in FILTERS else {}
-    return project.changed(
-        {
-            "model": (_written(base.model) if kept else {}) | given.model,
-            "parameters": parameters | given.parameters,
-            "signals": signals,
-            "filter": _written(base.filter) | given.filter | method,
-        }
-    )
-
-
-def _written(section: BaseModel) -> Overlay:
-    return section.model_dump(exclude_unset=True, by_alias=True)
+    sections = given.over(base.model, base.parameters, base.signals, base.filter, given.observe)
+    if (likelihood := given.likelihood_name()) in FILTERS:
+        sections["filter"]["method"] = likelihood
+    return project.changed({**sections, "variants": {}})
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from datetime import date
 from functools import partial
 
 from epidrift.assimilation.fitting.api import Result, fit
+from epidrift.assimilation.fitting.methods import is_replayable
 from epidrift.assimilation.fitting.posterior import Posterior
 from epidrift.errors import InputError
 from epidrift.feeds import Surveillance
@@ -43,10 +44,9 @@ def stored_posterior(
             continue
         last = date.fromisoformat(summary["last"].sel(location=location).item())
         problem = plan.problem(surveillance, location, partial(stored_posterior, project, store, surveillance), last)
+        by_name = {str(key): each.values for key, each in draws.sel(location=location).items()}
         with plan.naming_the_section():
-            return Posterior(
-                problem, {str(key): each.values for key, each in draws.sel(location=location).items()}, number
-            )
+            return Posterior(problem, by_name, number, is_replayable(plan.method))
     raise InputError(
         f"{project.path.name}, refit.{name}",
         f'{project.output} holds no such fit for "{location}".',

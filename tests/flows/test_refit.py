@@ -133,6 +133,11 @@ def test_the_artifact_holds_the_diagnostics_with_labels_as_text(loop):
     assert "R\\-hat" in text and "simulated" in text and "<b>" not in text and "](c)" not in text
 
 
+def test_the_report_shows_the_refits(loop):
+    page = (loop[0].output / "report.html").read_text()
+    assert "rushed" in page and "budget ended" in page
+
+
 def test_an_unchanged_refit_is_not_repeated(path, loop):
     from epidrift.flows.refit import refit_flow
 

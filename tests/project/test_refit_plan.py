@@ -106,7 +106,7 @@ def test_only_static_parameters_and_noise_settings_are_promoted(load):
         ("start.gamma = -1", "outside the prior"),
         ("start.omega = 1", "not free"),
         ('observe = "deaths"', 'no signal "deaths"'),
-        ('signals.cases.column = "ill"', "cannot change how a feed is read"),
+        ('signals.cases.column = "ill"', "how a feed is read"),
         ("parameters.gama = 1", "refit.a.parameters.gama"),
         ('prior_from = "a"', "comes before"),
         ("from = 2021-02-01\nto = 2021-01-01", "is after"),

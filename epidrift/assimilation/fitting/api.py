@@ -11,7 +11,7 @@ import pandas as pd
 from epidrift.assimilation.filters import FILTERS
 from epidrift.assimilation.fitting.assessment import Check, contraction, predictive_check, prior_ceiling
 from epidrift.assimilation.fitting.likelihoods.ode import OdeLikelihood
-from epidrift.assimilation.fitting.methods import METHODS, Method, method_class
+from epidrift.assimilation.fitting.methods import METHODS, Method, is_replayable, method_class
 from epidrift.assimilation.fitting.posterior import Posterior
 from epidrift.assimilation.fitting.problem import Problem
 from epidrift.assimilation.fitting.result import Fit
@@ -35,6 +35,7 @@ class Result:
     """
 
     problem: Problem
+    method: Method
     fit: Fit
     checks: Mapping[str, Check]
     contraction: Mapping[str, float]
@@ -42,7 +43,7 @@ class Result:
 
     @property
     def posterior(self) -> Posterior:
-        return Posterior(self.problem, self.fit.draws)
+        return Posterior(self.problem, self.fit.draws, replayable=is_replayable(self.method))
 
     def summary(self) -> pd.DataFrame:
         """A row for each parameter. `lower` and `upper` bound 95%: of a profile if there is one, else of the draws."""
@@ -79,7 +80,7 @@ def fit(problem: Problem, method: str | Method = "ensemble", runner: Runner | No
     filters = (name for name, kind in FILTERS.items() if type(problem.likelihood) is kind)
     check_pairing(method, problem.likelihood if isinstance(problem.likelihood, str) else next(filters, "filter"))
     with np.errstate(all="ignore"):
-        return assess(problem, method.fit(problem, runner or Runner()))
+        return assess(problem, method, method.fit(problem, runner or Runner()))
 
 
 def check_pairing(method: Method, likelihood: str) -> None:
@@ -91,7 +92,7 @@ def check_pairing(method: Method, likelihood: str) -> None:
         raise InputError("likelihood", cause, f'Set likelihood = "{allowed[0]}", or choose another method.')
 
 
-def assess(problem: Problem, fit: Fit) -> Result:
+def assess(problem: Problem, method: Method, fit: Fit) -> Result:
     if fit.paths is None:
         likelihood, theta = likelihood_of(problem), Posterior(problem, fit.draws).theta(_PATHS)
         statistics = {**_densities_at_best(problem, fit), **fit.statistics}
@@ -101,7 +102,7 @@ def assess(problem: Problem, fit: Fit) -> Result:
     checks = {signal.name: predictive_check(problem.reports, fit.paths, index) for index, signal in signals}
     contracted, unidentified = contraction(problem.space.priors, fit.draws)
     flat = [name for name, error in fit.standard_errors.items() if error == math.inf]
-    return Result(problem, fit, checks, contracted, tuple(dict.fromkeys((*unidentified, *flat))))
+    return Result(problem, method, fit, checks, contracted, tuple(dict.fromkeys((*unidentified, *flat))))
 
 
 def _densities_at_best(problem: Problem, fit: Fit) -> dict[str, float]:

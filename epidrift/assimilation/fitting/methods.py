@@ -37,3 +37,8 @@ def method_class(name: str) -> type[Method]:
     """Imported when it is first asked for."""
     module, _, attribute = METHODS[name].partition(":")
     return getattr(importlib.import_module(f"{__package__}.{module}"), attribute)
+
+
+def is_replayable(method: Method) -> bool:
+    """Whether its draws decide the model's states. A method that also estimates a path sets `replayable = False`."""
+    return getattr(method, "replayable", True)

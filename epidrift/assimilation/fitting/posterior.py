@@ -15,11 +15,15 @@ from epidrift.models.system import System
 
 @dataclass(frozen=True)
 class Posterior:
-    """`draws` are each (chain, draw). `fit_number` is the label under which they are stored, if they are."""
+    """`draws` are each (chain, draw). `fit_number` is the label under which they are stored, if they are.
+
+    Without `replayable`, the draws do not decide the states: the method also estimated a path, which is not kept.
+    """
 
     problem: Problem
     draws: Mapping[str, Array]
     fit_number: int | None = None
+    replayable: bool = True
 
     def __post_init__(self) -> None:
         if missing := [name for name in self.problem.names if name not in self.draws]:
@@ -41,6 +45,9 @@ class Posterior:
 
     def members(self, day: date, count: int) -> Array:
         """(rows, `count`): the state as `day` ends. Each member carries its own parameters, as unknowns."""
+        if not self.replayable:
+            cause = "that fit's states rest on a Gaussian process, and cannot be rebuilt from its draws."
+            raise InputError("refit", cause, "Start from a fit by another method, or from the daily run.")
         if day < (first := self.problem.evidence.first):
             raise InputError(str(day), f"the fit's window begins later, on {first}.", "Choose a day from then on.")
         with np.errstate(all="ignore"):

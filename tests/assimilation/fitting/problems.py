@@ -14,10 +14,11 @@ from epidrift.models.system import System
 
 FIRST = date(2021, 1, 1)
 TRUTH = {"beta": 0.4, "gamma": 0.15}
+USUAL_SD = Fixed(30.0)
 MODEL = SIR.with_parameters(beta=Estimated(LogNormal(0.3, 0.5)), gamma=Estimated(LogNormal(0.2, 0.5)), I0=20.0)
 
 
-def prevalence(name="I", noise="normal", spread=Fixed(30.0)):
+def prevalence(name="I", noise="normal", spread=USUAL_SD):
     return Signal(f"in_{name}", (name,), "prevalence", noise=noise, spread=spread, weekday=False)
 
 

@@ -20,9 +20,9 @@ from tests.assimilation.fitting.problems import FIRST, TRUTH, prevalence, sir, t
 REPORTS = np.array([104.0, 93, 99, 110, 96, 101, 92, 107])
 
 
-def constant(prior, spread=Fixed(5.0)):
+def constant(prior, spread=None):
     """No one moves, so that the reports are a normal sample about I0: everything has a closed form."""
-    system = sir(prevalence(spread=spread), beta=0.0, gamma=0.0, I0=Estimated(prior))
+    system = sir(prevalence(spread=spread or Fixed(5.0)), beta=0.0, gamma=0.0, I0=Estimated(prior))
     return Problem(system, Evidence.from_array(FIRST, REPORTS))
 
 

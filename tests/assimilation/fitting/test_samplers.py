@@ -66,6 +66,18 @@ def test_the_harness_catches_a_move_without_its_hastings_ratio(monkeypatch):
     assert chains.converged and worst_error(chains) > 8
 
 
+def test_a_thin_curved_ridge_is_recovered():
+    def ridge(z, stream=None):
+        return -0.5 * (z[0] ** 2 + z[1] ** 2 + ((z[2] - z[0] - 0.3 * np.sin(2 * z[1])) / 1e-3) ** 2)
+
+    root = np.array([[1, 0, 0], [0, 1, 0], [1, 0.6, 1e-3]])
+    chains = sample(ridge, Ensemble(walkers=32), np.zeros(3), root, Stream(1), Stopping(ess=2000, steps=2000))
+    x, y, z = chains.z.reshape(3, -1)
+    assert chains.converged
+    for white in (x, y, (z - x - 0.3 * np.sin(2 * y)) / 1e-3):
+        assert stats.kstest(white, "norm").statistic < 1.95 / np.sqrt(chains.ess.min())
+
+
 def test_a_skewed_law_is_recovered_through_the_warp():
     def log_gamma(z, stream=None):
         return np.sum(0.3 * z - np.exp(z), axis=0)

@@ -1,10 +1,11 @@
 """A filter's likelihood: process noise and measurement noise together."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from epidrift.models.arrays import Array
 from epidrift.models.day import Day
 from epidrift.models.streams import Stream
 from epidrift.models.system import System
+
+Outcome = TypeVar("Outcome")
 
 _MOST_RUNS = 40  # of the filter, for the paths or the members; each gives several
 _MEMBERS_A_RUN = 25
@@ -62,32 +65,45 @@ class FilterLikelihood:
 
     def paths(self, theta: Array, stream: Stream) -> Paths:
         """Each report as it is foreseen from those before; the series are filtered."""
-        expected, replicated, summaries = [], [], []
-        system, generator = self._problem.system, stream.generator()
-        signals = range(len(system.signals))
-        for run, point in enumerate(theta.T[:_MOST_RUNS]):
-            held, days = self._problem.system_at(point), []
-            for moment in self._moments(held, self._days, stream.child(run)):
-                before, after = (self._some(held, each) for each in (moment.step.before, moment.state))
-                reports = [held.draw_report(index, before, moment.day, generator) for index in signals]
-                days.append((before[list(held.layout.expected)], reports, held.summarise(after, moment.day)))
-            for gathered, part in zip((expected, replicated, summaries), zip(*days, strict=True), strict=True):
-                gathered.append(np.array(part))
-        series = dict(zip(system.quantities, np.concatenate(summaries, axis=2).transpose(1, 0, 2), strict=True))
+        system, runs = self._problem.system, self._runs(self._path, theta, stream)
+        expected, replicated, summaries = (np.concatenate(part, axis=2) for part in zip(*runs, strict=True))
+        series = dict(zip(system.quantities, summaries.transpose(1, 0, 2), strict=True))
         constants = (*self._problem.names, *self._problem.links, *(signal.name for signal in system.signals))
         series = {name: values for name, values in series.items() if name not in constants}
-        return Paths(np.concatenate(expected, axis=2), np.concatenate(replicated, axis=2), series)
+        return Paths(expected, replicated, series)
 
     def members(self, theta: Array, day: date, stream: Stream) -> Array:
         """The first forty members' parameters are used, each for several states."""
-        runs, days, states = min(theta.shape[1], _MOST_RUNS), days_through(self._problem.evidence, day), []
-        for run, point in enumerate(theta.T[:runs]):
+        days, count = days_through(self._problem.evidence, day), theta.shape[1]
+
+        def last_members(point: Array, stream: Stream) -> Array:
             held = self._problem.system_at(point)
-            *_, last = self._moments(held, days, stream.child(run))
-            x = self._some(held, last.state, -(-theta.shape[1] // runs))
+            *_, last = self._moments(held, days, stream)
+            x = self._some(held, last.state, -(-count // min(count, _MOST_RUNS)))
             self._problem.place(point[:, None], x[held.layout.unknowns])
-            states.append(x)
-        return np.stack(states, axis=2).reshape(len(states[0]), -1)[:, : theta.shape[1]].copy()
+            return x
+
+        states = np.stack(self._runs(last_members, theta, stream), axis=2)
+        return states.reshape(len(states), -1).take(np.arange(count), axis=1, mode="wrap")
+
+    def _path(self, point: Array, stream: Stream) -> list[Array]:
+        """The expected reports, the replicated ones and the summaries, each (days, rows, members)."""
+        held, generator, days = self._problem.system_at(point), stream.generator(), []
+        for moment in self._moments(held, self._days, stream):
+            before, after = (self._some(held, each) for each in (moment.step.before, moment.state))
+            reports = [held.draw_report(index, before, moment.day, generator) for index in range(len(held.signals))]
+            days.append((before[list(held.layout.expected)], reports, held.summarise(after, moment.day)))
+        return [np.array(part) for part in zip(*days, strict=True)]
+
+    def _runs(self, run: Callable[[Array, Stream], Outcome], theta: Array, stream: Stream) -> list[Outcome]:
+        """A draw from the tail under which the filter breaks down is passed over."""
+        outcomes = []
+        for number, point in enumerate(theta.T[:_MOST_RUNS]):
+            with suppress(RunError):
+                outcomes.append(run(point, stream.child(number)))
+        if not outcomes:
+            raise RunError("the filter broke down under every draw that was tried. Narrow the priors.")
+        return outcomes
 
     def _estimate(self, theta: Array, stream: Stream) -> Array:
         problem, swarms = self._problem, theta.shape[1]
