@@ -179,7 +179,7 @@ class _Estimates:
 
     def of_refit(self, refit: str, settings: ControlSettings) -> dict[str, Outlook]:
         """All locations start from one day: `origin`, or else the last that all their windows cover."""
-        project, store = self._project, self._store.snapshot()
+        project, store = self._project, self._store.snapshot() if self._store.exists() else self._store
         posteriors = {
             location: stored_posterior(project, store, self._surveillance, refit, location)
             for location in _chosen(settings, plan_refit(project, refit).locations(self._surveillance))

@@ -58,7 +58,7 @@ def per_draw_summary(results: Mapping[str, Sequence[PerDraw]]) -> str:
             line += f"Growth stops in {_percent(result.controlled)} of draws"
             line += f", after {_interval(times, '.1f')} days." if result.controlled else "."
             for bound in (lever.low, lever.high):
-                if share := np.mean(np.abs(result.settings - bound) <= _AT_BOUND * (lever.high - lever.low)):
+                if share := float(np.mean(np.abs(result.settings - bound) <= _AT_BOUND * (lever.high - lever.low))):
                     line += f" In {_percent(share)} the setting is at its bound, {bound:g}."
             lines.append(line)
     return "\n".join(lines)

@@ -93,7 +93,8 @@ def test_scenarios_and_their_caveat_reach_the_plain_copy(store):
 def test_the_terminal_and_the_report_carry_the_answer_and_the_caveat(store, printed):
     assert "of fresh draws" in printed
     assert "The data are simulated. These results are conditional on the model" in printed
-    assert "conditional on the model" in (store.output / "report.html").read_text()
+    report = (store.output / "report.html").read_text()
+    assert all(words in report for words in ("conditional on the model", "plan", "least", "what_if"))
 
 
 def test_the_artifact_keeps_a_feeds_text_as_text(printed):
@@ -157,6 +158,24 @@ def test_what_only_the_estimates_can_show_to_be_wrong_is_refused(path, key, valu
     with pytest.raises(InputError, match=words) as refusal:
         solve_control(load_project(path).changed({f"control.plan.{key}": value}), "plan")
     assert refusal.value.place.startswith("towns.toml, control.plan")
+
+
+def test_a_refits_posterior_is_a_starting_point(path, tmp_path):
+    from epidrift.flows.refit import refit_flow
+
+    overrides = (
+        'refit.growth={ method = "mle", free = ["beta", "I0"], locations = "up" }',
+        "control.least.refit=growth",
+        "control.least.origin=2021-01-20",
+    )
+    project = load_project(path, overrides, tmp_path)
+    with pytest.raises(InputError, match="epidrift refit"):
+        solve_control(project, "least")
+    refit_flow(path, options=RunOptions(output=tmp_path, overrides=overrides, workers=1))
+    result = solve_control(project, "least")
+    assert (result.origin, result.cube.attrs["source"]) == (date(2021, 1, 20), "refit/growth")
+    # The cases grow by 0.1 a day, and recovery takes 5 days, so Rt is 1.5.
+    assert result.cube["value"].sel(scenario="baseline").median() == pytest.approx(1 / 1.5, abs=0.01)
 
 
 def test_control_before_any_run_says_what_to_run(path, tmp_path):

@@ -6,6 +6,7 @@ from datetime import date, timedelta
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epidrift.assimilation.control.goals import Goal
 from epidrift.assimilation.control.levers import Change, Lever
@@ -80,7 +81,7 @@ class Trial:
         """(draws,): each draw's greatest excess. The goals are met where it is at most 0."""
         return np.max([excess for _, checks in self._days(changes) for excess in checks], axis=0)
 
-    def linearised(self, positions: Array) -> tuple[Array, Array]:
+    def linearised(self, positions: Array) -> tuple[Array, NDArray[np.float32]]:
         """The excesses (checks, draws), and their derivatives (positions, checks, draws)."""
         plan = self.plan
         states, checks = zip(*self._days(plan.changes(positions)), strict=True)

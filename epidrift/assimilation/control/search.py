@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epidrift.assimilation.control.schedules import Plan, Trial
 from epidrift.models.arrays import Array
@@ -32,7 +33,7 @@ class _Linear:
 
     centre: Array
     excess: Array
-    slopes: Array
+    slopes: NDArray[np.float32]
 
     def at(self, positions: Array) -> Array:
         step = (positions - self.centre).astype(np.float32)

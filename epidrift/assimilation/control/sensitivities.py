@@ -74,6 +74,6 @@ class NetInflow:
             fraction = np.clip(asked, 0.0, 1.0)
             moved = y[:, source] * fraction
             if each.fraction == self.lever.parameter:
-                moved[1:] += [[1.0], [2.0]] * y[:2, source] * (slope * (asked == fraction))
+                moved[1:] += np.array([[1.0], [2.0]]) * y[:2, source] * (slope * (asked == fraction))
             y[:, source] -= moved
             y[:, target] += moved
