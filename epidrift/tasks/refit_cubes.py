@@ -39,7 +39,7 @@ def cubes_of(result: Result, locations: int = 1) -> Cubes:
     """For one of a fit's `locations`, without that dimension."""
     fit, problem = result.fit, result.problem
     assert fit.paths is not None
-    posterior = result.to_xarray()["posterior"].to_dataset()
+    posterior = result.to_xarray()
     room = _MOST_NUMBERS // (locations * len(fit.draws) * posterior.sizes["chain"])
     for name, variable in posterior.items():
         variable.attrs = _about(str(name), _AS_DECLARED)

@@ -105,12 +105,14 @@ def test_a_failing_fit_is_kept_and_flagged(loop):
     )
 
 
+@pytest.mark.filterwarnings("ignore::FutureWarning")
 def test_the_stored_posterior_opens_in_arviz_with_the_stored_diagnostics(loop):
     import arviz
 
     store = loop[0]
     tree = epidrift.open(store.output)["refit/good"].sel(fit=1, location="a")
-    table, summary = arviz.summary(tree, round_to="none"), store.read_record("refit/good/summary").sel(location="a")
+    table = arviz.summary(tree["posterior"].to_dataset(), round_to="none")
+    summary = store.read_record("refit/good/summary").sel(location="a")
     np.testing.assert_allclose(table.loc[["beta", "gamma"], "r_hat"], summary["rhat"], atol=0.01)
     assert summary["ess"].min() >= 400 and summary["identified"].all() and summary["contraction"].min() > 0.99
     assert summary["r2"].item() > 0.98 and summary["coverage_95"].item() > 0.85

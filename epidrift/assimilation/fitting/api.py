@@ -62,13 +62,12 @@ class Result:
             }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
 
-    def to_xarray(self) -> "xr.DataTree":
-        """The draws as the group `posterior`, which ArviZ reads."""
+    def to_xarray(self) -> "xr.Dataset":
+        """The draws by ArviZ's conventions."""
         import xarray as xr
 
         draws = xr.Dataset({name: (("chain", "draw"), values) for name, values in self.fit.draws.items()})
-        numbered = draws.assign_coords({dim: np.arange(size) for dim, size in draws.sizes.items()})
-        return xr.DataTree.from_dict({"posterior": numbered})
+        return draws.assign_coords({dim: np.arange(size) for dim, size in draws.sizes.items()})
 
 
 def fit(problem: Problem, method: str | Method = "ensemble", runner: Runner | None = None, **settings: Any) -> Result:

@@ -160,8 +160,16 @@ def solve(p, population, step, out):
             lines += zip(y, sympy.Matrix(algebra.x) + share * h * (change * sympy.Matrix(before)), strict=True)
             lines += self._rates(stage, y)
         lines += [(g, h / 6 * (a[j] + 2 * b[j] + 2 * c[j] + d[j])) for j, g in enumerate(moved)]
-        lines += [(flow, flow + g) for flow, g in zip(self.flows, moved, strict=True)]
-        return [*lines, *zip(algebra.x, sympy.Matrix(algebra.x) + change * sympy.Matrix(moved), strict=True)]
+        lines += zip(algebra.x, sympy.Matrix(algebra.x) + change * sympy.Matrix(moved), strict=True)
+        # A rate that does not fall to zero with its source takes only those who are there.
+        (lacking,) = _symbols("lacking", 1)
+        for each, rate, g in zip(algebra.model.transitions, algebra.rates, moved, strict=True):
+            source, target = algebra.names.get(each.source or ""), algebra.names.get(each.target or "")
+            if source is not None and rate.xreplace({source: 0}) != 0:
+                lines.append((lacking, sympy.Min(sympy.Max(-source, 0), sympy.Max(g, 0))))
+                lines += [(g, g - lacking), (source, source + lacking)]
+                lines += [] if target is None else [(target, target - lacking)]
+        return [*lines, *((flow, flow + g) for flow, g in zip(self.flows, moved, strict=True))]
 
     def _rates(self, names: list[sympy.Symbol], at: Iterable[sympy.Symbol]) -> Assignments:
         algebra, (per_head,) = self.algebra, _symbols("per_head", 1)

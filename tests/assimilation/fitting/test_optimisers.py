@@ -69,7 +69,8 @@ def test_least_squares_finds_the_mle_under_each_noise(noise):
     problem = twin(sir(Signal("cases", ("infection",), noise=noise, spread=spread, weekday=False)))
     squares, likelihood = fit(problem, "least_squares", starts=1).fit, fit(problem, "mle", starts=1, profile=False).fit
     assert squares.best == pytest.approx(likelihood.best, rel=1e-3)
-    assert squares.standard_errors == pytest.approx(likelihood.standard_errors, rel=0.1)
+    # The one is from the expected information and the other from the observed: they differ by about 1/√50.
+    assert squares.standard_errors == pytest.approx(likelihood.standard_errors, rel=0.15)
     assert all(abs(squares.best[name] - TRUTH[name]) < 3.5 * squares.standard_errors[name] for name in TRUTH)
 
 

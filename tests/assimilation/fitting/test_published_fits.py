@@ -21,6 +21,7 @@ from epidrift.models.priors import Gamma, LogNormal, Uniform
 from epidrift.models.signals import Signal
 from epidrift.models.streams import Stream
 from epidrift.models.system import System
+from tests.assimilation.filters import consett
 from tests.assimilation.fitting.problems import FIRST, prevalence, sir
 
 pytestmark = pytest.mark.reproduce
@@ -80,11 +81,14 @@ def test_ngo_sirw(compare):
 
 
 def test_if2_on_consett(compare):
-    from tests.assimilation.filters.consett import EVIDENCE, SYSTEM
-
-    priors = {"beta": Uniform(1.0, 40.0), "eta": Uniform(0.02, 0.9), "reports_ascertainment": Uniform(0.02, 0.9)}
-    problem = Problem(SYSTEM, EVIDENCE, priors=priors, likelihood=FILTERS["particle"](members=2000))
-    found = fit(problem, "if2").fit
+    """Transmission, the susceptible share and the reported share start anywhere in wide boxes."""
+    model = replace(
+        consett.MODEL, parameters={**consett.MODEL.parameters, "eta": 0.5}, initial={"S": "eta * N", "I": "1"}
+    )
+    system = replace(consett.SYSTEM, dynamics=replace(consett.SYSTEM.dynamics, model=model))
+    priors = {"beta": LogNormal(10 / 7, 0.7), "eta": Uniform(0.0, 1.0), "cases_ascertainment": Uniform(0.0, 1.0)}
+    problem = Problem(system, consett.EVIDENCE, priors=priors, likelihood=FILTERS["particle"](members=2000))
+    found = fit(problem, "if2", starts=4).fit
     print(found.best, found.tables["searches"])
     assert found.converged
     compare("Consett: IF2's log-likelihood", found.statistics["log_likelihood"], -104.27, -105, -103)

@@ -24,15 +24,15 @@ def filter_swarms(
 ) -> tuple[Array, Array]:
     """Filters `x` (rows, swarms × particles), each swarm by itself. Returns it, and the log-likelihoods (swarms,).
 
-    Rows past the system's are carried along. `perturb` edits `x` in place as each day begins.
+    Rows past the system's are carried along. `perturb` edits `x` in place after each day with a report.
     """
-    total, rows = np.zeros(swarms), system.layout.rows
+    total, rows, reported = np.zeros(swarms), system.layout.rows, False
     for day in days:
         today = stream.child(day.ordinal)
-        if perturb is not None:
+        if perturb is not None and reported:
             perturb(x, today.child("perturb"))
         x[:rows] = system.advance(x[:rows], day, today)
-        if day.seen:
+        if reported := bool(day.seen):
             log_weights = system.log_likelihood(x[:rows], day).sum(axis=0).reshape(swarms, -1)
             log_weights[np.isnan(log_weights)] = -np.inf
             highest = log_weights.max(axis=1, keepdims=True)

@@ -12,7 +12,7 @@ from epidrift.assimilation.fitting.likelihoods.scratch import scratch
 from epidrift.assimilation.fitting.problem import Problem
 from epidrift.models.arrays import Array
 from epidrift.models.parameter_map import piece_weights
-from epidrift.models.parameters import Piecewise, Seasonal
+from epidrift.models.parameters import Fixed, Piecewise, Seasonal
 from epidrift.models.vector_math import OPTIONS
 
 _NEW_YEAR = date(2000, 1, 1).toordinal()
@@ -25,8 +25,9 @@ class Timetable:
         self._problem = problem
         parameters, evidence = problem.system.parameters, problem.evidence
         self._rows = {name: row for row, name in enumerate(parameters.scalars)}
-        medians = parameters.medians()
-        self._usual = np.array([[np.ravel(parameters._scalar(name, medians))[0]] for name in self._rows])
+        usual = {name: scalar.value for name, scalar in parameters.scalars.items() if isinstance(scalar, Fixed)}
+        usual |= {each.name: float(each.prior.quantile(0.5)) for each in parameters.unknowns} | dict(parameters.pinned)
+        self._usual = np.array([[usual[name]] for name in self._rows], dtype=float)
         self._ordinals = evidence.first.toordinal() + np.arange(len(evidence))
         self._terms = np.zeros((len(evidence), len(parameters.names), 2), dtype=np.int64)
         self._weights = np.zeros(self._terms.shape)

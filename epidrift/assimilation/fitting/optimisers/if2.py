@@ -30,7 +30,7 @@ class IteratedFiltering:
 
     Attributes:
         starts: Searches: one from the problem's guess, and the others scattered over the priors.
-        walk: The sd of a day's step on the free scale, at first. Parameters that set only the initial state take
+        walk: The sd, on the free scale, of the step after each report, at first. Parameters that set only the initial state take
             one step as long as a whole pass's, at its start.
         cooling: The share of `walk` that is left in the last iteration.
     """
@@ -91,7 +91,9 @@ class IteratedFiltering:
         for iteration in iterations:
             own = stream.child(iteration)
             sd = self.walk * self.cooling ** (iteration / max(self.iterations - 1, 1))
-            z = z + sd * np.where(daily, 1.0, np.sqrt(len(days))) * own.child("first").normal(*z.shape)
+            z = z + sd * np.where(daily, 1.0, np.sqrt(sum(bool(day.seen) for day in days))) * own.child("first").normal(
+                *z.shape
+            )
             unknowns = system.parameters.draw(z.shape[1], own.child("priors"))
             with np.errstate(all="ignore"):
                 problem.place(problem.space.to_natural(z), unknowns)
