@@ -72,3 +72,12 @@ def test_the_distance_from_the_ode_falls_as_one_over_root_n(simulator):
         x, _ = after(Dynamics(SIR, simulator, step=0.002), 8, sizes, 400, **RATES)
         distances.append(np.sqrt(np.mean((x - limit) ** 2)) / population)
     assert distances[0] / distances[1] == pytest.approx(10, rel=0.2)
+
+
+@pytest.mark.parametrize("simulator", ["ode", "diffusion"])
+def test_a_runaway_member_is_given_up(simulator):
+    dynamics = Dynamics(SIR_ENDEMIC, simulator)
+    x, p = members_of(dynamics, {"S": 900, "I": 100}, 3, **RATES)
+    p[1] = 0.25, 1500, 1e6
+    dynamics.advance(x, p, Stream(1))
+    assert np.isnan(x).any(axis=0).tolist() == [False, False, True]
