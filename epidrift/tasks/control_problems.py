@@ -146,8 +146,8 @@ def _policy(job: ControlJob) -> tuple[xr.Dataset, str]:
     }
     outcomes = policy.outcomes(settings.show)
     # Growth also stops when an epidemic burns out, so the toll is told beside the goals.
-    summary = f"{wording.policy_summary(policy, chances)}\n{wording.scenarios_summary(outcomes, outlook)}"
-    return cubes.policy_cube(policy, outcomes, chances), summary
+    summary = wording.policy_summary(policy, outcomes["policy"], chances), wording.scenarios_summary(outcomes, outlook)
+    return cubes.policy_cube(policy, outcomes, chances), "\n".join(summary)
 
 
 def _scenarios(job: ControlJob) -> tuple[xr.Dataset, str]:

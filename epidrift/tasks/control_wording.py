@@ -17,6 +17,7 @@ CAVEAT = (
     "These results are conditional on the model. They take its structure, its estimates and each lever's effect as "
     "given, and their intervals leave out the chance that these are wrong. They are not a forecast."
 )
+_BURNING = 0.2  # the share of people infected at which immunity is doing much of the work
 _AT_BOUND = 1e-6  # of a lever's range
 
 
@@ -83,7 +84,7 @@ def scenarios_summary(outcomes: Mapping[str, Outcome], outlook: Outlook) -> str:
     return "\n".join(lines)
 
 
-def policy_summary(policy: Policy, chances: Mapping[Baseline, tuple[float, float]]) -> str:
+def policy_summary(policy: Policy, outcome: Outcome, chances: Mapping[Baseline, tuple[float, float]]) -> str:
     plan, baseline, required = policy.plan, policy.fresh.outlook.baseline, policy.required
     schedule = "; ".join(
         f"{lever.label} {', '.join(f'{setting:.3g}' for setting in row)}"
@@ -108,6 +109,8 @@ def policy_summary(policy: Policy, chances: Mapping[Baseline, tuple[float, float
             "This leans on transmission reverting by itself. If it persists, the goals are met in "
             f"{chances['persists'][1]:.1%}."
         )
+    if (share := np.nanmedian(outcome.total["infections"]) / policy.fresh.outlook.system.population) > _BURNING:
+        lines.append(f"This leans on immunity: infections on the way come to {share:.0%} of the population.")
     return "\n".join(lines)
 
 

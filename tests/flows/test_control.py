@@ -126,6 +126,12 @@ def test_leaning_on_reversion_is_pointed_out(path):
     assert "leans on transmission reverting" in solve_control(project, "plan").cube["summary"].item()
 
 
+def test_leaning_on_immunity_is_pointed_out(path):
+    changes = {"assume.beta.scale": 5, "weeks": 6, "within": 42, "locations": "up"}
+    project = load_project(path).changed({f"control.plan.{key}": value for key, value in changes.items()})
+    assert "leans on immunity" in solve_control(project, "plan").cube["summary"].item()
+
+
 def test_an_impossible_goal_is_an_answer_and_not_a_failure(path):
     project = load_project(path).changed({"control.plan.levers.beta.scale": [0.95, 1], "control.plan.locations": "up"})
     assert solve_control(project, "plan").cube["summary"].item().startswith("No policy within the bounds suffices")

@@ -96,20 +96,9 @@ def cheapest_policy(
     level = min(probability + _standard_error(probability, judge), 1.0)
     search = Search(Trial(plan, guide), Trial(plan, judge), level)
     with np.errstate(all="ignore"):
-        positions = _search(search, plan.cheapest if guess is None else plan.positions(guess))
+        positions = search.best(None if guess is None else plan.positions(guess))
         feasible = replace(search, level=probability).miss(positions) <= 0
     return Policy(plan, plan.settings(positions), feasible, probability, fresh)
-
-
-def _search(search: Search, guess: Array) -> Array:
-    if search.miss(search.plan.cheapest) <= 0:
-        return search.plan.cheapest
-    if (found := search.cheapest(guess)) is not None:
-        return found
-    nearest = search.nearest(guess)
-    # The first search can be trapped where the epidemic burns out. This one sets out from the safe side.
-    found = search.cheapest(nearest) if search.miss(nearest) <= 0 else None
-    return nearest if found is None else found
 
 
 def _smooth(outlook: Outlook) -> Outlook:

@@ -8,7 +8,7 @@ a larger set of draws at the present schedule. The answer is a local optimum.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,9 +22,10 @@ Smooth = Callable[[Array], tuple[float, Array]]  # a value and its gradient
 _SOFTNESS = 0.001  # of the maximum over checks, in log units
 _SLACK = 5e-4  # how far inside the limits the search aims, in log units
 _SETTLED = 4e-3  # the step, as a share of a lever's range, at which linearising stops
+_EFFORTS = (0.2, 0.4, 0.6, 0.8)  # constant schedules to start from, as shares of the way to the strongest
 _MOST_ROUNDS = 20
 _MOST_CORRECTIONS = 8
-_TIE_BREAK = 1e-4  # the weight of cost in the search for the nearest schedule
+_TIE_BREAK = 1e-3  # the weight of cost in the search for the nearest schedule
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,29 @@ class Search:
         """At most 0 if the schedule suffices."""
         return float(np.quantile(self.judge.misses(self.plan.changes(positions)), self.level, method="inverted_cdf"))
 
-    def cheapest(self, positions: Array) -> Array | None:
+    def best(self, guess: Array | None = None) -> Array:
+        """The cheapest schedule that suffices, or else the nearest."""
+        idle = self.plan.cheapest
+        if self.miss(idle) <= 0:
+            return idle
+        if guess is not None and (found := self._cheapest(guess)) is not None:
+            return found
+        # Set out from the safe side. Where an epidemic burns out, the derivatives point to doing still less.
+        strongest = self._strongest()
+        constants = (idle + effort * (strongest - idle) for effort in _EFFORTS)
+        found = self._cheapest(next((each for each in constants if self.miss(each) <= 0), strongest))
+        return self._nearest(strongest) if found is None else found
+
+    def _strongest(self) -> Array:
+        """Each lever at the bound that, acting alone, gives the lower excess on the worst day from the first on."""
+        plan = replace(self.plan, goals=tuple(replace(goal, within=1) for goal in self.plan.goals))
+        trial, bounds = Trial(plan, self.guide.futures), []
+        for lever in plan.levers:
+            low, high = (trial.misses([lever.at(each, plan.start)]).mean() for each in (lever.low, lever.high))
+            bounds.append(lever.cheapest == lever.low if low == high else high < low)
+        return np.repeat(np.array(bounds, dtype=float), plan.weeks)
+
+    def _cheapest(self, positions: Array) -> Array | None:
         """From a first guess. None if no schedule that it tried suffices."""
         sufficient: list[Array] = []
 
@@ -100,10 +123,15 @@ class Search:
             slack *= 2
         return min(sufficient, key=lambda each: self.plan.cost(each)[0], default=None)
 
-    def nearest(self, positions: Array) -> Array:
-        """The schedule with the least expected excess, summed over days. Cost only breaks ties."""
+    def _nearest(self, strongest: Array) -> Array:
+        """The strongest schedule, eased wherever that adds nothing to the expected excess, summed over days.
+
+        Easing is never counted as a gain. It could only be one by infecting people sooner.
+        """
+        easing = (1 - 2 * strongest).astype(np.float32)[:, None, None]
 
         def step(linear: _Linear, radius: float) -> Array:
+            linear = replace(linear, slopes=easing * np.abs(linear.slopes))
             scale = max(linear.overshoot(linear.centre)[0], 1e-3)
 
             def objective(positions: Array) -> tuple[float, Array]:
@@ -112,7 +140,7 @@ class Search:
 
             return _minimise(objective, linear.centre, radius)
 
-        return self._descend(positions, step)[0]
+        return self._descend(strongest, step)[0]
 
     def _descend(self, positions: Array, solve: Callable[[_Linear, float], Array]) -> tuple[Array, _Linear]:
         """The trust region halves whenever a step turns back on the one before."""
@@ -168,7 +196,7 @@ def _minimise(
 
     bounds = Bounds(np.maximum(start - radius, 0.0), np.minimum(start + radius, 1.0))
     if constraint is None:
-        options = {"maxiter": 50, "ftol": 1e-7, "gtol": 1e-7}
+        options = {"maxiter": 50, "ftol": 1e-10, "gtol": 1e-7}
         return minimize(floored, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
     known: dict[bytes, tuple[float, Array]] = {}
 

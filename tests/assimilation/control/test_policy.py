@@ -63,6 +63,21 @@ def test_over_capacity_already_the_nearest_policy_gets_under_it_soonest_and_then
     assert policy.schedule[0, -1] > 0.45
 
 
+def fierce():
+    return sir(spread(4, 0.1, 200), population=1e6, drifts=True, simulator="diffusion", level_noise=0.03)
+
+
+def test_a_policy_is_found_where_doing_nothing_would_burn_the_epidemic_out():
+    policy = cheapest_policy(fierce(), [CUT], [Capacity("I", 3000, within=28)], weeks=6, draws=200)
+    assert policy.feasible
+
+
+def test_the_nearest_policy_does_not_let_the_epidemic_run_to_gain_immunity():
+    policy = cheapest_policy(fierce(), [replace(CUT, low=0.4)], weeks=6, draws=200)
+    assert not policy.feasible
+    np.testing.assert_allclose(policy.schedule, 0.4, atol=0.01)
+
+
 def test_a_falling_epidemic_costs_nothing():
     policy = cheapest_policy(sir(spread(0.7, 0.05, 200)), [CUT], draws=200)
     assert (policy.feasible, policy.cost, policy.probability) == (True, 0, 1)
