@@ -69,6 +69,7 @@ class _Contents:
     def home(self) -> Page:
         sections = [
             *standing.overview(self.now, self.names),
+            *forecast.outlook(list(map(self._place, self.names))),
             *skill.skill(self.scores, self.names),
             *control.control(self.answers, self.names),
             *refits.refits(self.fits, self.names),
@@ -77,7 +78,7 @@ class _Contents:
         return Page("All locations", self._subtitle(plural(len(self.now.places), "location")), sections)
 
     def page(self, code: str) -> Page:
-        place = Place(code, self.now, self.histories, self.catalogued)
+        place = self._place(code)
         sections = [
             *standing.headline(self.now, code),
             *forecast.forecast(place),
@@ -95,6 +96,9 @@ class _Contents:
         name, population = self.names[code], self.now.places.at[code, "population"]
         facts = (f"population {population:,.0f}" if population > 0 else "", f"code {code}" if name != code else "")
         return Page(self.title if self.alone and name == _UNNAMED else name, self._subtitle(*facts), sections)
+
+    def _place(self, code: str) -> Place:
+        return Place(code, self.now, self.histories, self.catalogued)
 
     def _closing(self) -> list[Section]:
         omissions = [*about.omissions(self.now, len(self.names), self.histories, self.scores), *self.left_out]

@@ -49,7 +49,8 @@ def forecast_picture(reader: Reader, location: str) -> bytes:
     left.yaxis.set_major_formatter(lambda value, _: count(value))
     label = _printable([str(places.at[location, "label"] or location), location])[:40]
     _finish(left, f"{label}: {spoken(signal)}" + (" a week" if by_week else " a day") * summed)
-    _finish(right, "Reproduction number, Rt")
+    simulated = (reader.read_note("project") or {}).get("simulated")
+    _finish(right, "Rt (simulated data)" if simulated else "Reproduction number, Rt")
     picture = BytesIO()
     figure.savefig(picture, format="png", metadata={"Software": None})
     return picture.getvalue()

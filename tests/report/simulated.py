@@ -47,17 +47,20 @@ def write_places(transaction, labels):
     transaction.write_locations(pd.DataFrame({"label": labels.values(), "population": 2e5}, list(labels)))
 
 
-def daily_store(output, labels, weeks=12, origins=6, every=1, failures=None):
+def daily_store(output, labels, weeks=12, origins=6, every=1, failures=None, noise=0.0):
     """`labels` is by code. Forecasts were issued at the ends of the last `origins` weeks, and their medians were right.
 
-    Locations with `failures` lack the last week's analysis and forecast.
+    Locations with `failures` lack the last week's analysis and forecast. `noise` on the analysis spoils the
+    closed forms, and makes it as hard to compress as a real one.
     """
     store, codes, last = Store(output), np.array(list(labels), dtype=object), 7 * weeks - 1
-    working = ~np.isin(codes, list(failures or ()))
+    working, random = ~np.isin(codes, list(failures or ())), np.random.default_rng(1)
     with store.transaction(provenance("daily")) as transaction:
         write_places(transaction, labels)
         transaction.write_observations(_reports(codes, last, every), known_on=day(last))
         for group, cube in _analysis(codes, last, every):
+            for values in (each.values for each in cube.values() if noise and "quantile" in each.dims):
+                values *= random.lognormal(0, noise, (*values.shape[:2], 1))
             transaction.write_series(group, cube.isel(location=working))
             if failures:
                 transaction.write_series(group, cube.isel(location=~working, time=slice(-7)))

@@ -29,6 +29,8 @@ def test_overview_ranks_locations_and_scores_forecasts(opened, path):
     assert rows["Northshire"][2:] == [">99%", "", "2,240", "1,120", "2,380 1,844 to 2,916"]
     assert rows["Île du Sud"][:3] == ["likely falling", "0.80 0.62 to 0.98", "20%"]
 
+    assert report.chart("Northshire")["Forecast"]["y"][0] == 340
+
     assert report.tiles("Forecast skill") == {
         "Relative WIS, counts": "0.50 50% less error than a flat forecast",
         "Relative WIS, logs": "0.25 75% less error than a flat forecast",

@@ -74,8 +74,9 @@ def histograms(draws: np.ndarray, styles: Sequence[tuple[str, str]], bins: int =
         return []
     # A few far draws would squeeze the rest into one bin.
     low, high = np.quantile(finite, [0.001, 0.999], method="nearest")
-    margin = max(abs(low), abs(high), 1e-9) * 0.05 * np.isclose(low, high, rtol=1e-4, atol=0)
-    edges = np.linspace(low - margin, high + margin, bins + 1)
+    if np.isclose(low, high, rtol=1e-4, atol=0):
+        high = low + (0.1 * abs(low) or 1)
+    edges = np.linspace(low, high, bins + 1)
     return [
         Layer("bars", name, (edges[1:] + edges[:-1]) / 2, 100 * np.histogram(row, edges)[0] / row.size, colour)
         for row, (name, colour) in zip(draws, styles, strict=True)

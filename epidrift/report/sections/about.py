@@ -17,7 +17,7 @@ def data_notes(warnings: Sequence[str], runs: Sequence[Provenance]) -> list[Sect
     """Those of the feeds, and whatever else the last run had to say."""
     notes = list(dict.fromkeys([*warnings, *(note for run in runs[-1:] for note in run.notes)]))
     if len(notes) > _MOST_NOTES:
-        notes[_MOST_NOTES:] = [f"And {len(notes) - _MOST_NOTES:,} more, which `epidrift status --all` lists."]
+        notes[_MOST_NOTES:] = [f"And {len(notes) - _MOST_NOTES:,} more, which “epidrift status --all” lists."]
     return section("Notes on the data", [Bullets(notes)])
 
 
@@ -44,14 +44,14 @@ def omissions(standing: Standing, pages: int, histories: Histories, scores: Sequ
     if pages < total:
         yield (
             f"Only {pages:,} of the {total:,} locations have pages, chiefly the most populous and the likeliest to be "
-            "growing. For any other, run `epidrift report --location NAME`."
+            "growing. For any other, run “epidrift report --location NAME”."
         )
     if total > scope.MOST_ROWS:
-        yield f"The overview lists about {scope.MOST_ROWS:,} locations. `epidrift export` has them all."
+        yield f"The overview lists about {scope.MOST_ROWS:,} locations. “epidrift export” has them all."
     if histories.cut and histories.observations.days.size:
         yield (
             f"Charts, and counts of flags and trouble, begin on {day(histories.observations.days[0])}. "
-            "A report on a few locations (`--location`) reaches further back."
+            "A report on a few locations (“--location”) reaches further back."
         )
     if histories.thinned or any(each.thinned for each in scores):
         yield (

@@ -57,12 +57,10 @@ def _framed(answer: Answer, blocks: Sequence[Block]) -> list[Block]:
     question, assumption, caveat, source = (
         answer.record.attribute(key) for key in ("question", "assumption", "caveat", "source")
     )
-    basis = (
-        f"the refit {spoken(source.removeprefix('refit/'))}" if source.startswith("refit/") else "the daily estimates"
-    )
+    basis = f"the refit “{source.removeprefix('refit/')}”" if source.startswith("refit/") else "the daily estimates"
     return [
         Text(question, "lead"),
-        Text(f"{capital(spoken(answer.name))}, from {basis} of {day(answer.origin)}. {assumption}", "aside"),
+        Text(f"“{capital(spoken(answer.name))}” starts from {basis} on {day(answer.origin)}. {assumption}", "aside"),
         Text(caveat, "warning"),
         *blocks,
     ]
@@ -174,4 +172,10 @@ def _per_draw(found: Found, days: np.ndarray) -> Iterator[Chart]:
         yield Chart("Best setting", "% of draws", settings, x_label=capital(label))
         yield Chart("Time until growth stops", "% of draws", times, x_label="Days")
         inflow = _fans(found, days, found["net_inflow"][:, lever])
-        yield Chart("Net new infections", "people a day", inflow, "Growth has stopped at or below zero.", [Rule(y=0)])
+        yield Chart(
+            "Net new infections",
+            "people a day",
+            inflow,
+            "Growth has stopped once this is at or below zero.",
+            [Rule(y=0)],
+        )

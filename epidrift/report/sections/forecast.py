@@ -1,10 +1,13 @@
 """A location's newest forecast, and its earlier ones against what happened."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from epidrift.report import scope
+from epidrift.report.extracts import Extract
 from epidrift.report.page.blocks import Block, Column, Grid, Section, Table, Tabs, section
 from epidrift.report.page.charts import INK, VERMILION, Chart, Layer, Rule
 from epidrift.report.place import Place
@@ -13,6 +16,7 @@ from epidrift.report.wording import capital, day, estimate, plural, spoken
 
 _WEEKS_BEHIND = 8
 _MOST_HORIZONS = 8
+_MOST_AT_A_GLANCE = 6
 
 
 def forecast(place: Place) -> list[Section]:
@@ -22,6 +26,22 @@ def forecast(place: Place) -> list[Section]:
         "half of the time, and in the lighter range nine times in ten."
     )
     return section("Forecast", [Tabs(views)], introduction)
+
+
+def outlook(places: Sequence[Place]) -> list[Section]:
+    """The main signal's forecast at the few locations where Rt is highest."""
+    if not places or not (now := places[0].standing).signal:
+        return []
+    rt = now.places["rt"].fillna(0)
+    charts = (
+        replace(chart, title=now.places.at[place.code, "label"], unit=chart.title[0].lower() + chart.title[1:])
+        for place in sorted(places, key=lambda place: -rt[place.code])
+        for chart in islice(_charts(place, now.signal), 1)
+    )
+    first = list(islice(charts, _MOST_AT_A_GLANCE))
+    where = "Where Rt is highest: recent" if len(first) < len(places) else "Recent"
+    introduction = f"{where} reports, and the forecast's median with its 50% and 90% ranges."
+    return section("Outlook", [Grid(first, 2 if len(first) in (2, 4) else 3)], introduction)
 
 
 def past_forecasts(place: Place) -> list[Section]:
@@ -35,35 +55,43 @@ def weekly_unit(reports: Reports) -> str:
 
 
 def _forecast(place: Place, signal: str) -> Iterator[Block]:
-    reports, histories, name = place.reports[signal], place.histories, spoken(signal)
-    daily, weekly = histories.daily.of(signal, place.code), histories.weekly.of(signal, place.code)
-    charts, rows = [], []
-    if daily is not None and (reports.daily or weekly is None):
-        origin = histories.daily.days[-1]
-        recent = (reports.days > origin - 7 * _WEEKS_BEHIND) & reports.used
-        layers = [
-            Layer("fan", "Forecast", origin + 1 + np.arange(daily.shape[1]), daily[-1], VERMILION),
-            Layer("points", "Reported", reports.days[recent], reports.rates[recent], INK),
+    yield Grid(list(_charts(place, signal)))
+    if (weekly := _newest(place.histories.weekly, signal, place.code, 7)) is not None:
+        rows = [
+            [day(end), estimate(band).text, estimate(band[1:-1]).detail, estimate(band).detail]
+            for end, band in zip(*weekly, strict=True)
+            if np.isfinite(band).all()
         ]
-        unit = "people a day" if reports.summed else "people"
-        charts.append(Chart(f"Daily {name}", unit, layers, rules=[Rule(x=origin)], counts=True))
-    if weekly is not None and np.isfinite(weekly[-1]).any():
-        origin = histories.weekly.days[-1]
-        behind, ahead = origin - 7 * np.arange(_WEEKS_BEHIND + 1)[::-1], origin + 7 + 7 * np.arange(weekly.shape[1])
+        columns = [Column("Week ending", numeric=False), Column("Median"), Column("50% range"), Column("90% range")]
+        yield Table(f"Forecast of weekly {spoken(signal)}", columns, rows)
+
+
+def _newest(cube: Extract, signal: str, location: str, step: int) -> tuple[np.ndarray, np.ndarray] | None:
+    """The days that the forecast from the last origin is for, and its quantiles."""
+    if (issued := cube.of(signal, location)) is None or np.isnan(issued[-1]).all():
+        return None
+    return cube.days[-1] + step * np.arange(1, issued.shape[1] + 1), issued[-1]
+
+
+def _charts(place: Place, signal: str) -> Iterator[Chart]:
+    """Daily, unless reports are weekly; then weekly."""
+    reports, name = place.reports[signal], spoken(signal)
+    daily = _newest(place.histories.daily, signal, place.code, 1)
+    weekly = _newest(place.histories.weekly, signal, place.code, 7)
+    if daily is not None and (reports.daily or weekly is None):
+        origin = place.histories.daily.days[-1]
+        recent = (reports.days > origin - 7 * _WEEKS_BEHIND) & reports.used
+        reported = Layer("points", "Reported", reports.days[recent], reports.rates[recent], INK)
+        layers, unit = [Layer("fan", "Forecast", *daily, VERMILION), reported], "people" + " a day" * reports.summed
+        yield Chart(f"Daily {name}", unit, layers, rules=[Rule(x=origin)], counts=True)
+    if weekly is not None:
+        behind = place.histories.weekly.days[-1] - 7 * np.arange(_WEEKS_BEHIND + 1)[::-1]
         reported = Layer("line", "Reported", behind, reports.weekly(behind), INK)
         if reported.empty:  # The signal's weeks end on another day than the forecast's.
             recent, days = reports.days >= behind[0], 7 if reports.summed else 1
             reported = Layer("line", "Reported", reports.days[recent], days * reports.rates[recent], INK)
-        layers = [Layer("ranges", "Forecast", ahead, weekly[-1], VERMILION), reported]
-        charts.append(Chart(f"Weekly {name}", weekly_unit(reports), layers, counts=True))
-        rows = [
-            [day(end), estimate(band).text, estimate(band[1:-1]).detail, estimate(band).detail]
-            for end, band in zip(ahead, weekly[-1], strict=True)
-            if np.isfinite(band).all()
-        ]
-    yield Grid(charts)
-    columns = [Column("Week ending", numeric=False), Column("Median"), Column("50% range"), Column("90% range")]
-    yield Table(f"Forecast of weekly {name}", columns, rows)
+        layers = [Layer("ranges", "Forecast", *weekly, VERMILION), reported]
+        yield Chart(f"Weekly {name}", weekly_unit(reports), layers, counts=True)
 
 
 def _past(place: Place, signal: str) -> Iterator[Block]:

@@ -83,7 +83,8 @@ def diagnostics(record: Record, location: str) -> Iterator[Chart]:
 
 def _profile(name: str, values: np.ndarray, heights: np.ndarray) -> Chart:
     layer = Layer("line", "Profile", values[: len(heights)], heights[: len(values)] - np.nanmax(heights))
-    return Chart(f"Profile of {name}", "log density, from its peak", [layer], "", [Rule("95%", y=-_PROFILE_DROP)], name)
+    title, rules = f"Profile of {name}", [Rule("95%", y=-_PROFILE_DROP)]
+    return Chart(title, "log density, from its peak", [layer], rules=rules, x_label=name, from_zero=False)
 
 
 def _normal_quantiles(columns: Found) -> Iterator[Chart]:

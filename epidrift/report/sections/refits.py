@@ -123,7 +123,7 @@ def _details(refit: Refit, found: Found, location: str, most_days: int) -> Itera
     yield _parameters(found)
     yield _checks(found)
     if refit.posterior.entry is None:
-        yield Text("For this fit's distributions and diagnostics, run `epidrift report --location NAME`.", "aside")
+        yield Text("For this fit's distributions and diagnostics, run “epidrift report --location NAME”.", "aside")
         return
     yield Folded(
         "Distributions of the parameters",

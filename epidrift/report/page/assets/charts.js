@@ -82,7 +82,7 @@ function tracesOf(layer, { x, rows, actual }, floor, width) {
     case "steps":
       return [{ ...main, mode: "lines", line: { ...line, width: 2.5, shape: "hv" } }];
     default:
-      return [{ ...main, mode: x.length > 20 ? "lines" : "lines+markers", line }];
+      return [{ ...main, mode: x.length > 20 ? "lines" : "lines+markers", cliponaxis: false, line }];
   }
 }
 
@@ -154,7 +154,7 @@ function drawChart(element, chart, numbers, view) {
               { dtickrange: ["M11", null], value: "%Y" },
             ],
           }
-        : { hoverformat: ".3~g", title: { text: literal(chart.xLabel), standoff: 6, font: { size: 12, color: MUTED } } }),
+        : { hoverformat: ".3~g", exponentformat: "power", minexponent: 5, title: { text: literal(chart.xLabel), standoff: 6, font: { size: 12, color: MUTED } } }),
     },
     yaxis: {
       ...axis,

@@ -81,6 +81,7 @@ async function openPage() {
   current = { ...page, article: choice > 0 ? place : home };
   if (picker) picker.selectedIndex = Math.max(choice, 0);
   byId("view").hidden = !page.charts.some((chart) => chart.history || chart.counts);
+  byId("period").hidden = !page.charts.some((chart) => chart.history);
   listSections(current.article);
   scrollTo(0, 0);
   await drawCharts();
