@@ -65,6 +65,8 @@ def init(
     try:
         draft = guess(feed, series, _size_or_source(population), Access(Path(), mirror))
     except InputError as error:
+        if error.cause == "there is no such file.":
+            raise InputError(error.place, error.cause, "Give the path of a file or a folder, or a URL.") from None
         hint = "\nTo `epidrift init`, give a setting as --set KEY=VALUE." if "feeds." in error.fix else ""
         raise InputError(error.place, error.cause, error.fix + hint) from None
 

@@ -122,6 +122,19 @@ def test_simulated_files_are_guessed(tmp_path, name):
     assert totals.total() == COUNTS.sum()
 
 
+def test_daily_files_are_dated_by_their_names(tmp_path):
+    (tmp_path / "days").mkdir()
+    for offset, total in enumerate(np.cumsum(COUNTS)):
+        row = f"Italy,2021-03-01T20:00:02,{total}"
+        (tmp_path / f"days/{day(offset):%m-%d-%Y}.csv").write_text(f"Country,Last Update,Confirmed\n{row}\n")
+    assert start(tmp_path / "days", tmp_path)[2] == {"Italy": COUNTS.sum()}
+
+
+def test_a_chosen_population_file_is_summed_for_a_single_series(data, tmp_path):
+    folder = data / "mexico-city"
+    assert "26,446,435" in start(folder / "CDMX_Data.csv", tmp_path, "--population", folder / "populations.csv")[0]
+
+
 def test_doubts_are_stated_in_the_file_and_on_screen(tmp_path):
     (tmp_path / "data.csv").write_text("date,cases\n01/03/2021,4\n02/03/2021,9\n03/03/2021,2\n")
     said, project, _ = start(tmp_path / "data.csv", tmp_path)

@@ -38,12 +38,16 @@ def guess_dates(sheet: Sheet, feed: FeedSettings, key: str, doubts: Doubts) -> F
         return not (names.DATE(name) or names.WEEK(name)), not names.ONSET(name), index
 
     named = [feed.date] if feed.date else [sheet.header[at] for at in sorted(range(len(sheet.header)), key=rank)]
+    dated_files = all(DATE_IN_NAME.search(origin) for origin in sheet.origins)
+    if dated_files and len(sheet.origins) > 1 and not feed.date:
+        # In daily files, the time of a row's last update stands still while nothing happens.
+        named = [name for name in named if "update" not in name.lower()]
     year = feed.year or next(filter(names.YEAR, sheet.header), None)
     for name in filter(None, named):
         for paired in dict.fromkeys([feed.year, year if names.WEEK(name) and year != name else feed.year]):
             if found := _as_dates(sheet, feed.model_copy(update={"date": name, "year": paired}), key, doubts):
                 return found
-    if feed.date or all(DATE_IN_NAME.search(origin) for origin in sheet.origins):
+    if feed.date or dated_files:
         return feed
     cause = f"no column of dates was found among {listing(filter(None, sheet.header), 12)}."
     raise InputError(sheet.name, cause, "Name it with --date, and give --date-format if the dates are unusual.")
@@ -143,7 +147,8 @@ class Candidates:
 
     def label(self, location: str) -> str | None:
         """A column that spells out the places which `location` only codes."""
-        if self._length(location) > 4 and not names.CODE(location) and location not in self.numeric:
+        has_digits = self.entries.sheet.column(self.entries.sheet.header.index(location)).matches(r"\d").all()
+        if self._length(location) > 4 and not names.CODE(location) and not has_digits:
             return None
         distinct = self.cells.nunique()
         words = [

@@ -78,7 +78,8 @@ def guess(feed: FeedSettings, series: SeriesSettings, population: float | str | 
     series = _guess_meaning(reports, entries, series, subject, doubts)
     if series.kind != "prevalence" and len(trickling(to_intervals(gathered, series, signal))):
         series = series.model_copy(update={"trickle": series.trickle or USUAL_TRICKLE})
-    if series.every == "week" and not entries.days.numbered_weeks and "week_label" not in feed.model_fields_set:
+    dated_weeks = series.every == "week" and not series.week_ends and not entries.days.numbered_weeks
+    if dated_weeks and "week_label" not in feed.model_fields_set:
         feed = _guess_week_label(feed, reports, doubts)
     sizes = _settle_population(population, match, reports, series, doubts)
     return Draft(feed, signal, series, sizes, doubts, tuple(name for name in counts if name not in series.column))
@@ -138,7 +139,7 @@ def _find_population(
     given: str | None, sheet: Sheet, feed: FeedSettings, places: Mapping[str | None, tuple[str, ...]], access: Access
 ) -> Match | None:
     if given:
-        found = list(matches(given, None, places, access))
+        found = list(matches(given, None, places, access, chosen=True))
         if not found:
             ours = next(iter(places.values()))
             cause = f"no columns were found that give populations for {listing(ours, 3)}."

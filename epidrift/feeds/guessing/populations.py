@@ -46,9 +46,12 @@ def neighbours(source: str, base: Path) -> list[str]:
 
 
 def matches(
-    source: str, sheet: Sheet | None, places: Mapping[str | None, Sequence[str]], access: Access
+    source: str, sheet: Sheet | None, places: Mapping[str | None, Sequence[str]], access: Access, chosen: bool = False
 ) -> Iterator[Match]:
-    """Each way in which `source` gives populations to most of the places in one of the feed's columns."""
+    """Each way in which `source` gives populations to most of the places in one of the feed's columns.
+
+    `sheet` is the feed's own, if that is the source. Rows are summed for a single series only in a `chosen` file.
+    """
     inside_feed = sheet is not None
     if sheet is None:
         sheet = load(source, PopulationSettings(size=1), (), "population", access).sheet
@@ -61,7 +64,7 @@ def matches(
         for name in [None] if location is None else [name for name in columns if name != sizes[0]]:
             settings = PopulationSettings(source=source, location=name, column=(sizes[0],))
             exact = len(ours)
-            if name is None and len(columns[sizes[0]].texts) > 1:
+            if name is None and not chosen and len(columns[sizes[0]].texts) > 1:
                 continue
             if name is not None:
                 theirs = columns[name].texts.to_pylist()
