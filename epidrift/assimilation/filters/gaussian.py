@@ -1,7 +1,7 @@
 """What the Kalman, extended and unscented filters share: a normal distribution on the analysis scale."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Annotated, NamedTuple
 
@@ -121,13 +121,11 @@ class GaussianFilter:
 
     @skipping_impossible
     def step(self, system: StateSpace, state: State, day: Day, stream: Stream) -> Step:
-        tangent, broken = self.tangent(system), Trouble(0)
+        tangent = self.tangent(system)
         mean, covariance, slopes = self.predict(system, tangent, state, day)
-        if not np.isfinite(mean.sum() + covariance.sum()):
-            (mean, covariance, slopes), broken = (
-                self._predict_by_members(system, state, day, stream),
-                Trouble.NOT_FINITE,
-            )
+        broken = Trouble(0) if np.isfinite(mean.sum() + covariance.sum()) else Trouble.NOT_FINITE
+        if broken:
+            mean, covariance, slopes = self._predict_by_members(system, state, day, stream)
         covariance, scale = _narrowed(system, covariance)
         slopes = scale[:, None] * slopes
         before = _moved(tangent, state, mean, covariance)
@@ -139,8 +137,7 @@ class GaussianFilter:
         mean = system.to_analysis(before["centre"])[:, 0] + gain @ reading.misses
         after = _moved(tangent, before, mean, kept @ covariance @ kept.T + gain @ noise @ gain.T)  # Joseph's form
         link = Link(kept @ slopes, seen.T @ precision @ reading.misses, seen.T @ precision @ seen)
-        diagnostics = Diagnostics(found.innovations, found.log_density, trouble=found.trouble, general=broken)
-        return Step(after, before, diagnostics, link)
+        return Step(after, before, replace(found, general=broken), link)
 
     def ensemble(self, system: StateSpace, state: State) -> Array:
         return _members(system, state, system.to_analysis(state["centre"])[:, 0], state["covariance"], self.members)

@@ -81,13 +81,13 @@ class StepTangent:
     model: StepModel
 
     def start(self, day: Day) -> tuple[Array, Array]:
-        return np.array(self.model.mean, dtype=float)[:, None], np.array(self.model.covariance, dtype=float)
+        return self.model.mean[:, None], self.model.covariance
 
     def states(self, z: Array, centre: Array) -> Array:
         return z
 
     def move(self, x: Array, day: Day) -> Array:
-        return np.array(self.model.step(x.copy()), dtype=float)
+        return self.model.move(x)
 
     def linearise(self, centre: Array, covariance: Array, day: Day) -> Linearised:
         steps = _NUDGE * np.maximum(np.abs(centre[:, 0]), 1.0)

@@ -36,7 +36,7 @@ def test_lombardias_second_wave_rises_and_falls(method, lombardia):
 @pytest.mark.usefixtures("prefect_server")
 @pytest.mark.parametrize("method", FILTERS)
 def test_the_command_runs_all_of_italy(method, data, tmp_path, compare):
-    options = ["--set", f"filter.method={method}", "--mirror", data / "italy", "--output", tmp_path]
+    options = ["--set", f"filter.method={method}", "--mirror", data / "italy", "--output", tmp_path, "--workers", "1"]
     run = subprocess.run([sys.executable, "-m", "epidrift", "run", ITALY, *options], capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
     rt = xr.open_zarr(tmp_path / "results.zarr", group="analysis")["rt"].load()

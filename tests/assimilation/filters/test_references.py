@@ -1,6 +1,7 @@
 """The ensemble filters against published experiments. Each slow check has a quick form."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -17,7 +18,8 @@ DAPPER = {
     "Lorenz-96, ETKF": (LORENZ_96, ETKF(24, 1.013, math.inf, rotate=True), 0.18),
     "Lorenz-96, serial EAKF": (LORENZ_96, EAKF(28, 1.02, math.inf, rotate=True), 0.18),
 }
-RELAXATION = 0.5
+# Without rotation a few far members hold most of the ETKF's variance, and its bands for sirw's alpha are too narrow.
+TWIN_FILTERS = {"EnKF": partial(EnKF, relaxation=0.5), "ETKF": partial(ETKF, relaxation=0.5, rotate=True)}
 
 
 def most_error(parameter):
@@ -42,11 +44,11 @@ def test_lorenz_errors_are_near_dappers_in_a_short_run(row):
 @pytest.mark.reproduce
 @pytest.mark.parametrize("sd", [0, 1, 10])
 @pytest.mark.parametrize("twin", TWINS, ids=lambda twin: twin.model)
-@pytest.mark.parametrize("kind", [EnKF, ETKF])
-def test_ngos_twins_succeed(kind, twin, sd, compare):
-    results = twin.results(kind(twin.members, relaxation=RELAXATION), sd, range(1, 21))
+@pytest.mark.parametrize("method", TWIN_FILTERS)
+def test_ngos_twins_succeed(method, twin, sd, compare):
+    results = twin.results(TWIN_FILTERS[method](twin.members), sd, range(1, 21))
     for parameter, (error, covered) in results.items():
-        what = f"Ngo's {twin.model}, sd {sd}, {kind.__name__}, {parameter}"
+        what = f"Ngo's {twin.model}, sd {sd}, {method}, {parameter}"
         if parameter == "alpha":
             compare(f"{what}: 90% bands that hold the truth, of 20", covered, 18, 15, 20)
         else:
@@ -55,6 +57,6 @@ def test_ngos_twins_succeed(kind, twin, sd, compare):
 
 @pytest.mark.parametrize(("twin", "sd"), [(TWINS[1], 1), (TWINS[2], 10)], ids=["sir_endemic", "sirw"])
 def test_the_twins_that_the_study_lost_succeed_on_three_seeds(twin, sd):
-    results = twin.results(EnKF(twin.members, relaxation=RELAXATION), sd, range(1, 4))
+    results = twin.results(TWIN_FILTERS["EnKF"](twin.members), sd, range(1, 4))
     for parameter, (error, covered) in results.items():
         assert covered >= 2 if parameter == "alpha" else error < most_error(parameter)
