@@ -35,9 +35,9 @@ def _float_of(context: Any, bits: Any) -> Any:
 @njit(forceinline=True, **OPTIONS)
 def log(x: float) -> float:
     """The natural log of a positive, finite, normal number, from the series of artanh."""
-    bits = _bits_of(x)  # type: ignore[call-arg]
+    bits = _bits_of(x)
     exponent = (bits - 0x3FE6A09E667F3BCD) >> 52  # leaves a mantissa between 1/√2 and √2
-    mantissa = _float_of(bits - (exponent << 52))  # type: ignore[call-arg]
+    mantissa = _float_of(bits - (exponent << 52))
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
     square, series = ratio * ratio, 0.0
     for coefficient in _ODD_RECIPROCALS:
@@ -62,7 +62,7 @@ def exp_and_expm1(x: float) -> tuple[float, float]:
     series = 0.0
     for coefficient in _EXPONENTIAL_SERIES:
         series = (series + coefficient) * rest
-    scale = _float_of((_bits_of(shifted) + 1023) << 52)  # type: ignore[call-arg]
+    scale = _float_of((_bits_of(shifted) + 1023) << 52)
     return scale * series + scale, scale * series + (scale - 1.0)
 
 
@@ -79,7 +79,7 @@ def random_bits(key: np.uint64, draw: int, member: int) -> np.uint64:
 def uniform(key: np.uint64, draw: int, member: int) -> float:
     """Strictly between 0 and 1."""
     mantissa = np.int64(random_bits(key, draw, member) >> np.uint64(12))
-    return _float_of(mantissa | 0x3FF0000000000000) - (1.0 - 2.0**-53)  # type: ignore[call-arg]
+    return _float_of(mantissa | 0x3FF0000000000000) - (1.0 - 2.0**-53)
 
 
 @njit(forceinline=True, **OPTIONS)
