@@ -68,7 +68,7 @@ def write_record(root: zarr.Group, cube: Cube, dim: str, label: Label, dataset: 
         target = cube.require(stored, (dim, *own), (1, *_chunks(array.shape)), dtype, variable.attrs)
         fresh[stored] = np.full((1, *target.shape[1:]), encoding.blank(dtype), dtype)
         at = [cube.positions(s, axes[str(d)].values) for s, d in zip(own, variable.dims, strict=True)]
-        fresh[stored][(0, *np.ix_(*at))] = array
+        fresh[stored][_cells(at)] = array
         layout["variables"][name] = {
             "stored": stored,
             "dims": variable.dims,
@@ -107,10 +107,15 @@ def read_record(root: zarr.Group, path: str, label: Label | None) -> xr.Dataset 
             coordinates[name] = (name, _restore(own, axis["dtype"]), axis["attributes"])
     for name, variable in layout["variables"].items():
         values = encoding.read(cube.arrays[variable["stored"]], slice(row, row + 1))
-        values = values[(0, *np.ix_(*(positions[dim] for dim in variable["dims"])), ...)]
+        values = values[_cells([positions[dim] for dim in variable["dims"]])]
         restored = (variable["dims"], _restore(values, variable["dtype"]), variable["attributes"])
         (coordinates if variable["coordinate"] else variables)[name] = restored
     return xr.Dataset(variables, coordinates, layout["attributes"])
+
+
+def _cells(positions: Sequence[np.ndarray]) -> tuple[Any, ...]:
+    """The index of an entry's own cells in its padded row. A scalar stays an array."""
+    return (0, *np.ix_(*positions), ...)
 
 
 def _restore(values: np.ndarray, dtype: str) -> np.ndarray:

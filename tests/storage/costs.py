@@ -42,7 +42,8 @@ def seconds_to_store(store, first, last):
 
 
 if __name__ == "__main__":
-    for days in (49, 490):
+    # The days that a run redoes lie in one chunk after 49 and 497 days, and in two after 42 and 490.
+    for days in (49, 497, 42, 490):
         with tempfile.TemporaryDirectory() as folder:
             whole = seconds_to_store(Store(folder), 0, days - 1)
             daily = [seconds_to_store(Store(folder), last - 14, last) for last in range(days, days + 5)]

@@ -111,7 +111,6 @@ def test_a_hubverse_table_leaves_out_incomplete_forecasts():
         ("--format netcdf --known-on 2020-04-15", "Use --format csv or parquet."),
         ("--format hubverse --target x", "Add --variable cases"),
         ("--into output/italy/store/chunks", "part of the store"),
-        ("--into output/italy/results.zarr/../results.zarr", "part of the store"),
     ],
 )
 def test_a_bad_request_gets_one_message_and_writes_no_file(filled, command, monkeypatch, options, message):

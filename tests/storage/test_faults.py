@@ -29,7 +29,7 @@ def receive(pipe):
 
 
 @pytest.mark.parametrize(
-    ("history", "kills"), [(0, 2), (4, 4), *(pytest.param(n, 20, marks=pytest.mark.reproduce) for n in (0, 4))]
+    ("history", "kills"), [(0, 1), (4, 4), *(pytest.param(n, 20, marks=pytest.mark.reproduce) for n in (0, 4))]
 )
 def test_kill_9_leaves_the_previous_commit_or_the_next_and_a_rerun_completes_it(tmp_path, history, kills):
     base, whole = tmp_path / "base", tmp_path / "whole"

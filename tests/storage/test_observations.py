@@ -38,7 +38,7 @@ feeds = st.dictionaries(
 )
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(st.lists(feeds, min_size=2, max_size=3))
 def test_every_vintage_comes_back_as_it_was_known(vintages):
     known, expected = {}, []

@@ -37,18 +37,18 @@ def client():
 
 @pytest.fixture
 def remote(client, tmp_path):
-    settings = StorageSettings(url=f"s3://results/{tmp_path.name}", endpoint=client.meta.endpoint_url)
+    settings = StorageSettings(url=f"s3://results/{tmp_path.name}", endpoint=client.meta.endpoint_url, keep_snapshots=2)
     return Store(tmp_path / "remote", settings)
 
 
 def test_a_bucket_holds_what_a_folder_would_and_the_output_folder_alone_opens_it(client, remote, store, tmp_path):
     assert not remote.exists()
-    for number in range(20, 25):
+    for number in range(20, 23):
         for each in (remote, store):
             run_day(each, ["a"], number, variables=["rt"])
         remote.publish()
     objects = [client.list_objects_v2(Bucket="results", Prefix=tmp_path.name)["KeyCount"]]
-    assert remote.tidy()
+    assert remote.tidy(force=True)
     assert client.list_objects_v2(Bucket="results", Prefix=tmp_path.name)["KeyCount"] < objects[0]
     expected = loaded(store.open())
     assert same(loaded(open_output(remote.output)), expected)

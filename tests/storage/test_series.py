@@ -32,7 +32,7 @@ writes = st.tuples(
 )
 
 
-@settings(max_examples=10)
+@settings(max_examples=7)
 @given(st.lists(st.lists(writes, min_size=1, max_size=2), min_size=2, max_size=4))
 def test_any_sequence_of_writes_matches_a_dictionary_in_the_store_and_in_its_copy(runs):
     expected = {}

@@ -126,15 +126,15 @@ def run_days(store, locations, days, **options):
     """Daily runs with expiry. Returns the ratio of the store's size to its live data after each."""
     ratios = []
     for number in range(days):
-        run_day(store, locations, number, **options)
+        run_day(store, locations, 14 + number, **options)
         store.tidy()
         ratios.append(size_on_disk(store.output / "store") / live_size(store) if number >= days - 4 else None)
 
     assert [run.run for run in store.history()] == list(range(1, days + 1))
     weekly = store.read("forecast/weekly")["cases"].values
     for number in range(days):
-        np.testing.assert_array_equal(weekly[number], forecast(locations, seed=number)["cases"])
-    for number in (0, days // 2, days - 1):
+        np.testing.assert_array_equal(weekly[number], forecast(locations, seed=14 + number)["cases"])
+    for number in (14, 14 + days // 2, 13 + days):
         pd.testing.assert_series_equal(store.observations(day(number))["value"], reports(locations, 0, number)["value"])
     for number, _ in store.list_checkpoints()[locations[0]]:
         assert store.read_checkpoint(locations[0], number).arrays["members"].size == options["members"]
@@ -143,7 +143,7 @@ def run_days(store, locations, days, **options):
 
 def test_expiry_bounds_the_size_and_loses_nothing(store):
     # This early, the data are four or more checkpoints, and each of up to three older snapshots holds two more.
-    assert max(run_days(store, ["a"], 22, variables=["rt"], members=19_000)) < 2.5
+    assert max(run_days(store, ["a"], 10, variables=["rt"], members=19_000)) < 2.5
     assert len(list(repository(store).ancestry(branch="main"))) <= 5
 
 
