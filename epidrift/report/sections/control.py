@@ -100,7 +100,8 @@ def _headline(answer: Answer, found: Found) -> Iterator[tuple[Column, Cell]]:
 
 
 def _details(answer: Answer, found: Found) -> Iterator[Block]:
-    yield Text(str(found["summary"]))
+    if answer.method != "scenarios":  # There, the sentences only repeat the table.
+        yield Text(str(found["summary"]))
     days = answer.origin + found["horizon"].astype(int)
     if answer.method == "per_draw":
         yield Grid(list(_per_draw(found, days)), 3)
@@ -125,7 +126,11 @@ def _details(answer: Answer, found: Found) -> Iterator[Block]:
         Column("Peak", "infections a day"),
         Column("Date of the peak", minor=True),
     ]
-    yield Table(f"Outcomes up to {day(days[-1])}", columns, rows, "Medians, with 90% ranges.")
+    unfinished = (found["peak_day"][:, infections, -1] >= found["horizon"][-1]).any()
+    rising = " In some draws infections are still rising at the end, so the true peak may be later and higher."
+    yield Table(
+        f"Outcomes up to {day(days[-1])}", columns, rows, "Medians, with 90% ranges." + rising * bool(unfinished)
+    )
 
 
 def _scenarios(found: Found) -> Iterator[tuple[str, str]]:
