@@ -64,4 +64,5 @@ class UKF(GaussianFilter):
         valid = tangent.states(points, state["centre"])
         results = function(valid) + slopes @ (points - system.to_analysis(valid))
         along_axes = (results[:, 1 : rows + 1] - results[:, rows + 1 :]) / (2 * self.reach)
-        return Prediction(*unscented_transform(results.T, rule.Wm, rule.Wc), along_axes @ root.inverse)
+        mean, covariance = unscented_transform(results.T, rule.Wm, rule.Wc)
+        return Prediction(mean, covariance, along_axes @ root.inverse)
