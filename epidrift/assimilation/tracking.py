@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from epidrift.assimilation.evidence import Evidence
 from epidrift.assimilation.filters.base import Filter, State
+from epidrift.assimilation.filters.split.blocks import gathered
 from epidrift.assimilation.loop import Moment, assimilate
 from epidrift.assimilation.matching import match_first_report
 from epidrift.assimilation.quantiles import LEVELS, quantiles
@@ -112,7 +113,11 @@ class Tracker:
     ) -> dict[date, State]:
         """`track(...).states`, without the cost of the summaries."""
         wanted = {self.evidence.last, *keep}
-        return {moment.day.date: moment.state for moment in self.moments(after, state) if moment.day.date in wanted}
+        return {
+            moment.day.date: gathered(moment.state)
+            for moment in self.moments(after, state)
+            if moment.day.date in wanted
+        }
 
     def track(self, after: date | None = None, state: State | None = None, keep: Collection[date] = ()) -> Track:
         """Summarises each of `moments`, and keeps the states of the last day and of those in `keep`."""
@@ -125,7 +130,7 @@ class Tracker:
             if self._is_reimported(moment, recent[0].state if recent else state):
                 track.trouble[index, 0] |= Trouble.REIMPORTED
             if moment.day.date in keep or moment.day.date == self.evidence.last:
-                track.states[moment.day.date] = moment.state
+                track.states[moment.day.date] = gathered(moment.state)
             smoother.push(moment.system, moment.step, moment.day)
             recent = [moment, *recent[: self.lag]]
             final = range(len(recent)) if moment.day.date == self.evidence.last else range(self.lag, len(recent))

@@ -2,10 +2,10 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import islice
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from distributed import Client, LocalCluster, as_completed
 
@@ -70,12 +70,33 @@ class Cluster:
             submit(1)
             yield result
 
+    def run(self, function: Callable[..., Any], count: int, *arguments: Sequence[Any]) -> list[Any]:
+        """As a `Placement`: each block keeps to its own worker, for as long as that worker lives."""
+        homes = self._homes
+        return [
+            self.client.submit(
+                _Call(function, block),
+                *(column[block] for column in arguments),
+                key=f"block-{os.urandom(8).hex()}",
+                workers=[homes[block % len(homes)]] if homes else None,
+                allow_other_workers=bool(homes),
+            )
+            for block in range(count)
+        ]
+
+    def get(self, handles: Sequence[Any]) -> list[Any]:
+        return list(self.client.gather(list(handles)))
+
+    @cached_property
+    def _homes(self) -> list[str]:
+        return sorted(self.client.nthreads())
+
 
 class _Call:
     """Hides a job from Dask, which would otherwise search it for keys and futures."""
 
-    def __init__(self, function: Callable[[Job], Result], job: Job) -> None:
+    def __init__(self, function: Callable[..., object], job: object) -> None:
         self._function, self._job = function, job
 
-    def __call__(self) -> object:
-        return self._function(self._job)
+    def __call__(self, *results: object) -> object:
+        return self._function(self._job, *results)

@@ -1,0 +1,1 @@
+"""One large ensemble as blocks of members, which may live on different machines. Only summaries travel."""
