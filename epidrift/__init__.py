@@ -31,6 +31,9 @@ _HOMES = {
         *("least_per_draw", "cheapest_policy", "compare_scenarios"),
     ),
     "tasks.control_problems": ("solve_control",),
+    "assimilation.fitting.problem": ("Problem",),
+    "assimilation.fitting.api": ("fit",),
+    "tasks.refit_results": ("refit",),
     "project": ("load_project",),
 }
 _PUBLIC = {name: (home, name) for home, names in _HOMES.items() for name in names} | {

@@ -33,7 +33,7 @@ def weekly_cuts(project: Project, readings: Readings, first: date | None, last: 
     signal, settings = next(iter(project.settings.signals.items()))
     ends = table.loc[table["signal"] == signal, "end"]
     weekly = settings.every == "week" or settings.week_ends
-    weekday = int(ends.dt.weekday.mode()[0]) if weekly else (first.weekday() if first else _SUNDAY)
+    weekday = int(ends.dt.day_of_week.mode()[0]) if weekly else (first.weekday() if first else _SUNDAY)
     earliest = max(first or start + project.settings.backtest.warm_up * _WEEK, ends.min().date())
     days = pd.date_range(
         earliest + timedelta((weekday - earliest.weekday()) % 7), min(last or end - _WEEK, end), freq="7D"

@@ -1,6 +1,7 @@
 """Replays the daily run origin by origin, with its checkpoints and vintages in memory and no store."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
@@ -104,10 +105,16 @@ class Replay:
             if not settings.promote or (settings.first and settings.first >= origin):
                 continue
             plan = plan_refit(self.project, name)
-            jobs = [
-                (location, plan.problem(known, location), plan.method, self.project.system(population))
-                for location, population in known.locations["population"][plan.locations(known)].items()
-            ]
+            if settings.prior_from or settings.state_from:
+                raise InputError(
+                    f"refit.{name}",
+                    "a backtest cannot replay a promoted refit that starts from another.",
+                    f"Add --set refit.{name}.promote=false.",
+                )
+            jobs = []
+            for location, population in known.locations["population"][plan.locations(known)].items():
+                with suppress(InputError):  # Its window holds no report yet.
+                    jobs.append((location, plan.problem(known, location), plan.method, self.project.system(population)))
             for block in in_blocks(self.workers, _promotions, jobs, len(jobs)):
                 for location, values in block.items():
                     self.amendments.setdefault(location, {}).setdefault(origin + timedelta(1), {}).update(values)

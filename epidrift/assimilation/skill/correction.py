@@ -14,8 +14,11 @@ _YEAR = 365.25
 MEMORY = 0.995  # per week
 # A week's errors, over all locations, count as this many independent ones: they are much alike.
 _INDEPENDENT_ERRORS = 2.0
+_FAR = 2.5  # on the log scale: a place further from the others than this has a different epidemic
+_HARMONIC_SDS = (0.1, 0.02, 0.02, 0.02)  # of weekly growth: a broad cycle, and slighter turns within it
 _WILD = 3.0  # standard deviations, at which an error is cut
-PRIORS = {"pool": (0.3, 0.1), "rel": (0.0, 0.05), "height": (-0.07, 0.01), "season": (0, 0.04), "common": (0.1, 0.01)}
+# A steady push on growth moves the log of a forecast a little more than in proportion to the weeks ahead.
+_BUILD_UP = _AHEAD**1.25
 
 
 class Predictor(NamedTuple):
@@ -32,16 +35,16 @@ def pooling(record: Record) -> list[Predictor]:
     common = mean_over_locations(growth, 1 / (record.spread**2 + record.report_variance))
     per_head = (record.level - np.log(record.population))[..., None]
     return [
-        Predictor(common - growth, *PRIORS["pool"]),
-        Predictor(common, *PRIORS["common"]),
-        Predictor(per_head - mean_over_locations(per_head), *(v * _AHEAD**1.2 for v in PRIORS["rel"])),
+        Predictor(common - growth, mean=0.3, sd=0.1),
+        Predictor(common, mean=0.15, sd=0.05),
+        Predictor(np.clip(per_head - mean_over_locations(per_head), -_FAR, _FAR), mean=0.0, sd=0.05 * _BUILD_UP),
     ]
 
 
 def damping(record: Record) -> list[Predictor]:
-    """Waves turn: the nearer a location is to its highest level so far, the more its growth falls short."""
-    height = np.exp(record.level - np.fmax.accumulate(record.level, axis=0))
-    return [Predictor(height[..., None], *(v * _AHEAD**1.3 for v in PRIORS["height"]))]
+    """Waves turn: growth falls short as a location, and the others with it, near their highest levels so far."""
+    height = np.exp(2 * (record.level - np.fmax.accumulate(record.level, axis=0)))[..., None]
+    return [Predictor(0.5 * (height + mean_over_locations(height)), mean=-0.12 * _BUILD_UP, sd=0.02 * _BUILD_UP)]
 
 
 def season(record: Record) -> list[Predictor]:
@@ -49,7 +52,11 @@ def season(record: Record) -> list[Predictor]:
     if record.days[-1] - record.days[0] < _YEAR:
         return []
     phase = (2 * np.pi / _YEAR * record.days)[:, None, None]
-    return [Predictor(wave(phase), 0.0, PRIORS["season"][1] * _AHEAD**1.2) for wave in (np.cos, np.sin)]
+    return [
+        Predictor(wave(harmonic * phase), mean=0.0, sd=sd * _BUILD_UP)
+        for harmonic, sd in enumerate(_HARMONIC_SDS, start=1)
+        for wave in (np.cos, np.sin)
+    ]
 
 
 CORRECTIONS = {"pooling": pooling, "damping": damping, "season": season}

@@ -1,0 +1,151 @@
+"""The backtest, on simulated feeds and on FluSight's vintages."""
+
+import json
+from datetime import date, timedelta
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from epidrift import InputError
+from epidrift.flows.backtest import backtest_flow
+from epidrift.flows.daily import daily_flow
+from epidrift.tasks.options import RunOptions
+from tests.flows.outputs import cube
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+SATURDAYS = pd.date_range("2021-01-09", periods=24, freq="7D")
+ORIGINS = [day.date() for day in SATURDAYS[14:18]]
+PROJECT = """
+name = "toy"
+simulated = true
+feeds.main = { source = "feed.csv", location = "place" }
+signals.cases = { column = "cases", every = "week" }
+population.size = { a = 1e6, b = 2e6 }
+filter.members = 64
+forecast.nowcast = true
+variants.steady.parameters.beta.drift = 0.02
+"""
+LEARNING = """
+backtest.refit_every = 2
+[refit.noise]
+method = "bobyqa"
+likelihood = "filter"
+free = ["beta.drift"]
+priors."beta.drift" = "lognormal(0.06, 0.5)"
+promote = true
+noisy = false
+starts = 1
+days = 42
+"""
+
+pytestmark = pytest.mark.usefixtures("prefect_server")
+
+
+def simulated_feed():
+    waves = 300 * np.exp(np.sin(np.arange(24)[:, None] / 4 + [0, 0.5]))
+    counts = pd.DataFrame(np.random.default_rng(1).poisson(waves), SATURDAYS.rename("date"), ["a", "b"])
+    return counts.rename_axis(columns="place").stack().rename("cases").reset_index()
+
+
+def write_project(folder, feed, text=PROJECT):
+    """With a vintage for each origin, whose newest week is a fifth short."""
+    (folder / "vintages").mkdir(parents=True)
+    feed.to_csv(folder / "feed.csv", index=False)
+    for origin in ORIGINS:
+        known = feed[feed["date"].dt.date <= origin].copy()
+        known.loc[known["date"].dt.date == origin, "cases"] = known["cases"] * 4 // 5
+        known.to_csv(folder / "vintages" / f"{origin}.csv", index=False)
+    rounds = "".join(f"{origin + timedelta(7)},{origin}.csv\n" for origin in ORIGINS)
+    (folder / "index.csv").write_text("reference_date,file\n" + rounds)
+    (folder / "toy.toml").write_text(text)
+    return folder / "toy.toml"
+
+
+def hub_files(summary):
+    return [pd.read_csv(path, dtype={"location": str}) for path in sorted(summary.folder.glob("20*.csv"))]
+
+
+@pytest.mark.parametrize("index", [None, "index.csv"])
+def test_later_data_change_nothing_at_an_origin(tmp_path, index):
+    feed, results = simulated_feed(), []
+    changed = feed.assign(cases=np.where(feed["date"].dt.date > ORIGINS[2], feed["cases"] * 2, feed["cases"]))
+    for name, each in {"original": feed, "changed": changed}.items():
+        path = write_project(tmp_path / name, each, PROJECT + LEARNING)
+        summary = backtest_flow(path, ORIGINS[0], ORIGINS[-1], index and path.parent / index, RunOptions(workers=1))
+        assert any("refits changed the settings" in note for note in summary.notes)
+        assert any("revisions are not accounted for" in note for note in summary.notes) == (index is None)
+        results.append(hub_files(summary))
+    assert [before.equals(after) for before, after in zip(*results, strict=True)] == [True, True, True, False]
+
+
+def test_it_issues_and_scores_what_daily_runs_would_have(tmp_path):
+    path = write_project(tmp_path, simulated_feed())
+    summary = backtest_flow(path, vintages=tmp_path / "index.csv", options=RunOptions(workers=1))
+    for source in [*(f"vintages/{origin}.csv" for origin in ORIGINS), "feed.csv"]:
+        daily_flow(path, options=RunOptions(workers=1, overrides=(f"feeds.main.source={source}",)))
+    weekly, scores = (
+        cube(summary.folder.parent, group).isel(origin=slice(4)) for group in ("forecast/weekly", "scores")
+    )
+    replayed = np.array([each["value"] for each in hub_files(summary)], np.float32)
+    np.testing.assert_array_equal(replayed, weekly["cases"].values.reshape(4, -1))
+    table = pd.read_csv(summary.folder / "scores.csv")
+    for name in ("observed", "wis", "wis_log", "baseline_wis", "covered_95"):
+        np.testing.assert_allclose(table[name], scores[f"cases_{name}"].values.ravel(), rtol=1e-6)
+    assert summary.skill["cases"][0].relative_wis == pytest.approx(table["wis"].sum() / table["baseline_wis"].sum())
+
+
+@pytest.mark.parametrize(
+    ("index", "message"),
+    [
+        ("date,file\n", "line 1: there is no column reference_date"),
+        ("reference_date,file\n24/04/2021,x.csv\n", "line 2: .* is not a date"),
+        ("reference_date;file\n\n2021-04-24;x.csv\n", 'line 3: there is no file "x.csv"'),
+    ],
+)
+def test_a_bad_index_is_refused(tmp_path, index, message):
+    path = write_project(tmp_path, simulated_feed())
+    (tmp_path / "index.csv").write_text(index)
+    with pytest.raises(InputError, match=message):
+        backtest_flow(path, vintages=tmp_path / "index.csv")
+    assert not (tmp_path / "output").exists()
+
+
+def test_flusight_files_satisfy_the_hubs_tasks(data, tmp_path):
+    folder, origin = data / "flusight", date(2023, 12, 30)
+    few = ('feeds.admissions.where={location=["01", "06"]}', "filter.members=64")
+    options = RunOptions(output=tmp_path, mirror=folder, overrides=few, workers=1)
+    summary = backtest_flow(EXAMPLES / "flusight.toml", origin, origin, folder / "vintages.csv", options)
+    table = pd.read_csv(summary.folder / "2024-01-06-epidrift-flusight.csv", dtype={"location": str})
+    task = json.loads((folder / "tasks.json").read_text())["rounds"][0]["model_tasks"][1]
+    for name, allowed in task["task_ids"].items():
+        assert set(table[name]) <= set(allowed["optional"])
+    levels = table.groupby(["location", "horizon"])["output_type_id"].agg(list).tolist()
+    assert levels == [task["output_type"]["quantile"]["output_type_id"]["required"]] * 8
+    assert (table["value"] >= 0).all()
+
+
+@pytest.mark.reproduce
+def test_skill_on_flusight(data, tmp_path, compare):
+    folder = data / "flusight"
+    options = RunOptions(output=tmp_path, mirror=folder)
+    skill = backtest_flow(EXAMPLES / "flusight.toml", vintages=folder / "vintages.csv", options=options).skill[
+        "admissions"
+    ][0]
+    assert skill.forecasts == 5994
+    compare("FluSight 2023-24, 95% coverage", skill.covered_95, "0.92 (the hub's ensemble)", 0.90, 0.98)
+    compare("FluSight 2023-24, relative WIS on counts", skill.relative_wis, 0.741, 0, 0.74)
+    compare("FluSight 2023-24, relative WIS on logs", skill.relative_wis_log, 0.729, 0, 0.70)
+
+
+@pytest.mark.reproduce
+def test_skill_on_italy(data, tmp_path, compare):
+    options = RunOptions(output=tmp_path, mirror=data / "italy")
+    skill = backtest_flow(EXAMPLES / "italy.toml", date(2020, 9, 6), date(2021, 5, 30), options=options).skill["cases"][
+        0
+    ]
+    assert skill.forecasts == 39 * 21 * 4
+    compare("Italy, 95% coverage", skill.covered_95, 0.95, 0.90, 0.98)
+    compare("Italy, relative WIS on counts", skill.relative_wis, "1 (flat baseline)", 0, 0.80)
+    compare("Italy, relative WIS on logs", skill.relative_wis_log, "1 (flat baseline)", 0, 0.68)
