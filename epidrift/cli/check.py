@@ -38,6 +38,7 @@ def check(
             f"--as-of {as_of}", "nothing had been reported by then.", f"Reports begin on {first:%Y-%m-%d}."
         )
     project.validate(surveillance)
+    _check_sections(project)
     if csv or flags:
         sys.stdout.buffer.writelines(tidy_csv(surveillance.table, flags))
         for note in surveillance.notes:
@@ -45,6 +46,19 @@ def check(
     else:
         print_summary(project, surveillance)
         print(f"{project_file} is ready to run.")
+
+
+def _check_sections(project: "Project") -> None:
+    """Refits and controls, which load their own numerics only if the project has any."""
+    if project.settings.refit:
+        from epidrift.project.refit_plan import plan_refit
+
+        for name in project.settings.refit:
+            plan_refit(project, name)
+    if project.settings.control:
+        from epidrift.tasks.control_problems import check_controls
+
+        check_controls(project)
 
 
 def print_summary(project: "Project", surveillance: "Surveillance") -> None:

@@ -20,7 +20,7 @@ SAMPLE = 4096  # members that travel, for summaries and forecasts
 
 class Placement(Protocol):
     def run(self, function: Callable[..., Any], count: int, *arguments: Handles) -> Handles:
-        """Calls the pure `function(block, *that block's arguments)` where each block lives, and leaves results there."""
+        """Calls the pure `function(block, *that block's arguments)` where each block lives. Results stay there."""
 
     def get(self, handles: Handles) -> list[Any]: ...
 
