@@ -2,9 +2,9 @@
 
 import datetime as dt
 from dataclasses import fields
-from typing import Annotated, Literal, get_type_hints
+from typing import Annotated, Any, Literal, get_type_hints
 
-from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
 
 from epidrift.assimilation.filters import FILTERS
 from epidrift.assimilation.fitting.methods import METHODS, Method, method_class
@@ -12,6 +12,16 @@ from epidrift.errors import InputError, choose_from
 from epidrift.project.overlay import Overlay
 from epidrift.project.parameters import Number
 from epidrift.project.section import Names
+
+
+def _dotted(given: Any) -> Any:
+    """TOML reads the unquoted key `beta.drift` as a table."""
+    if not isinstance(given, dict):
+        return given
+    flat = {}
+    for name, own in given.items():
+        flat |= {f"{name}.{key}": each for key, each in own.items()} if isinstance(own, dict) else {name: own}
+    return flat
 
 
 class RefitSettings(Overlay):
@@ -29,9 +39,9 @@ class RefitSettings(Overlay):
     levels: bool = False
 
     free: Names | None = None
-    priors: dict[str, str] = Field(default_factory=dict)
-    links: dict[str, str | Number] = Field(default_factory=dict)
-    start: dict[str, Number] = Field(default_factory=dict)
+    priors: Annotated[dict[str, str], BeforeValidator(_dotted)] = Field(default_factory=dict)
+    links: Annotated[dict[str, str | Number], BeforeValidator(_dotted)] = Field(default_factory=dict)
+    start: Annotated[dict[str, Number], BeforeValidator(_dotted)] = Field(default_factory=dict)
 
     prior_from: str | None = None
     prior_spread: Literal["posterior", "declared"] = "posterior"

@@ -46,6 +46,7 @@ def problem_of(project):
         ('likelihood = "filter"', ("gamma",)),
         ('likelihood = "euler"', ("beta", "gamma")),
         ('likelihood = "kalman"\nfree = ["beta.drift", "level_noise"]', ("beta.drift", "level_noise")),
+        ('likelihood = "enkf"\npriors.beta.half_life = "lognormal(20, 1)"', ("gamma", "beta.half_life")),
         ('free = ["cases_dispersion", "I0"]', ("I0", "cases_dispersion")),
         ('free = []\npriors.days = "gamma(5, 1)"\nlinks.gamma = "1 / days"', ("days",)),
         ('free = "beta"\nparameters.beta = { dates = [2021-01-09], values = [0.3, 0.2] }', ("beta_0", "beta_1")),

@@ -30,8 +30,8 @@ class IteratedFiltering:
 
     Attributes:
         starts: Searches: one from the problem's guess, and the others scattered over the priors.
-        walk: The sd, on the free scale, of the step after each report, at first. Parameters that set only the initial state take
-            one step as long as a whole pass's, at its start.
+        walk: The first sd, on the free scale, of the step after each report. Parameters that set only the initial
+            state take one step as long as a whole pass's, at its start.
         cooling: The share of `walk` that is left in the last iteration.
     """
 
