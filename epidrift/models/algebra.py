@@ -45,9 +45,7 @@ class Algebra:
         others = (*model.parameters, *model.inputs)
         self.p = tuple(sympy.Symbol(f"p{row}", real=True) for row in range(len(others)))
         self.total = sympy.Symbol("N", positive=True)
-        self.names = dict(
-            zip((*model.compartments, *others, "N"), (*self.x, *self.p, self.total), strict=True)
-        )
+        self.names = dict(zip((*model.compartments, *others, "N"), (*self.x, *self.p, self.total), strict=True))
         for name, text in model.derived.items():
             self.names[name] = self.parse(text, f"derived {name}")
         self.rates = tuple(self.parse(each.rate, f"rate of {each.name}") for each in model.transitions)
@@ -102,15 +100,11 @@ class Algebra:
     @cached_property
     def white_noise(self) -> tuple[tuple[sympy.Expr, ...], ...]:
         """For each noisy parameter, what each transition's flow gains per unit of its dW."""
-        return tuple(
-            tuple(size * rate.diff(p) for rate in self.rates) for p, size in self.noise_sizes.items()
-        )
+        return tuple(tuple(size * rate.diff(p) for rate in self.rates) for p, size in self.noise_sizes.items())
 
     def formulas(self, formulas: Sequence[sympy.Expr]) -> Formulas:
         """A NumPy function that evaluates `formulas` for every member. Rows of `p` past the model's are ignored."""
-        function = sympy.lambdify(
-            [self.x, self.p, self.total], list(formulas), "numpy", cse=True, docstring_limit=0
-        )
+        function = sympy.lambdify([self.x, self.p, self.total], list(formulas), "numpy", cse=True, docstring_limit=0)
         needs_total = any(sympy.S(formula).has(self.total) for formula in formulas)
 
         def evaluate(x: Array, p: Array) -> Array:
@@ -138,16 +132,10 @@ class Algebra:
         if model.infected is not None:
             return tuple(model.compartments.index(name) for name in model.infected)
         drivers = [
-            {
-                name
-                for name, x in zip(model.compartments, self.x, strict=True)
-                if rate.has(x) and name != each.source
-            }
+            {name for name, x in zip(model.compartments, self.x, strict=True) if rate.has(x) and name != each.source}
             for each, rate in zip(model.transitions, self.rates, strict=True)
         ]
-        contacts = [
-            (each, by) for each, by in zip(model.transitions, drivers, strict=True) if by and each.target
-        ]
+        contacts = [(each, by) for each, by in zip(model.transitions, drivers, strict=True) if by and each.target]
         susceptible = {each.source for each, _ in contacts}
         edges = {
             (each.source, each.target)
