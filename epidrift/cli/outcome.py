@@ -6,6 +6,8 @@ from epidrift.cli.status import summary_table
 from epidrift.storage import Store
 from epidrift.tasks.summary import RunSummary
 
+_MOST_ALERTS = 12
+
 
 def print_outcome(summary: RunSummary) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
@@ -22,6 +24,10 @@ def print_outcome(summary: RunSummary) -> None:
         resumed = f", resuming from {summary.resumed_from}" if summary.resumed_from else ""
         done = summary.locations - len(summary.failures)
         say(f"Assimilated {done} location{'s' * (done != 1)} to {summary.origin}{resumed}.")
+    for alert in summary.alerts[:_MOST_ALERTS]:
+        say(alert, "yellow")
+    if (more := len(summary.alerts) - _MOST_ALERTS) > 0:
+        say(f"And {more:,} more alerts.", "yellow")
     for location, cause in sorted(summary.failures.items()):
         say(f"Location {location} failed: {cause}", "red")
     say(f"Report: {summary.output / 'report.html'}")

@@ -17,10 +17,13 @@ def run(
     """Assimilate the feeds, forecast, commit the cubes and write the report."""
     options = run_options(project, output, mirror, overrides, workers, scheduler)
 
-    from epidrift.cli.outcome import print_outcome
-    from epidrift.flows.daily import daily_flow
+    from epidrift.tasks.server import orchestration
 
-    summary = daily_flow(project.resolve(), as_of, options)
-    print_outcome(summary)
+    with orchestration():
+        from epidrift.cli.outcome import print_outcome
+        from epidrift.flows.daily import daily_flow
+
+        summary = daily_flow(project.resolve(), as_of, options)
+        print_outcome(summary)
     if summary.failures:
         raise typer.Exit(3)

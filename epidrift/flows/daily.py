@@ -6,25 +6,31 @@ from pathlib import Path
 from prefect import flow
 
 from epidrift.tasks import daily as steps
+from epidrift.tasks.announcing import announce
 from epidrift.tasks.cluster import Cluster
 from epidrift.tasks.ingest import read_feeds
+from epidrift.tasks.naming import name_run
 from epidrift.tasks.options import RunOptions
 from epidrift.tasks.summary import RunSummary
 
 
-@flow(name="daily", persist_result=False)
+@flow(name="daily", flow_run_name="{path.stem}", persist_result=False)
 def daily_flow(path: Path, as_of: date | None = None, options: RunOptions = RunOptions()) -> RunSummary:
+    """Assimilates all that is new in the feeds, and forecasts. With nothing new, it commits nothing."""
     project = options.load(path)
+    name_run(project, as_of)
     surveillance = read_feeds(project).as_of(as_of)
     with (
         Cluster(options.workers, options.scheduler) as cluster,
         steps.transaction(project, surveillance, cluster) as run,
     ):
+        name_run(project, as_of, run.origin)
         steps.store_observations(run)
         steps.nowcast(run)
         if steps.find_checkpoints(run):
             steps.assimilate(run)
             steps.forecast(run)
             steps.score(run)
+        steps.note_warnings(run)
     steps.publish(project, run.changed)
-    return run.summary()
+    return announce(run)

@@ -16,15 +16,16 @@ from epidrift.feeds import Surveillance, guard_against_loss
 from epidrift.project import Project
 from epidrift.report import write_report
 from epidrift.storage import Provenance, Store, Transaction
-from epidrift.tasks import revisions
-from epidrift.tasks.analysis import Analysed, AnalysisJob, analyse
+from epidrift.storage.reading import Reader
+from epidrift.tasks import findings, revisions
+from epidrift.tasks.analysis import Analysed, AnalysisJob
 from epidrift.tasks.cluster import Cluster
 from epidrift.tasks.outlook import forecast_locations
-from epidrift.tasks.placing import in_blocks
 from epidrift.tasks.progress import progress
 from epidrift.tasks.promotions import read_promotions
 from epidrift.tasks.resuming import Digests, days_to_keep
 from epidrift.tasks.scores import Reported, baseline_cube, score_issued, weekly_reports
+from epidrift.tasks.spreading import analyse_on
 from epidrift.tasks.step import step
 from epidrift.tasks.summary import RunSummary
 
@@ -41,11 +42,22 @@ class DailyRun:
         self.starts: dict[str, date | None] = {}  # the checkpoint that each location resumes from
         self.analysed = Analysed()
         self.notes: list[str] = []
+        self.trouble: list[str] = []
         self.changed = False
 
     @cached_property
     def reported(self) -> Reported:
         return weekly_reports(self.project, self.surveillance.table)
+
+    @cached_property
+    def place_names(self) -> dict[str, str]:
+        return findings.place_names(self.surveillance.locations)
+
+    def diagnostics(self, results: Reader) -> xr.Dataset:
+        """Of the locations that are in the feed."""
+        cube = results.read("diagnostics")
+        assert cube is not None
+        return cube.isel(location=cube["location"].isin(list(self.trackers)).values)
 
     def summary(self) -> RunSummary:
         resumed = [day for day in self.starts.values() if day]
@@ -57,7 +69,7 @@ class DailyRun:
             locations=len(self.trackers),
             resumed_from=min(resumed) if resumed and len(resumed) == len(self.starts) else None,
             failures=self.analysed.failures,
-            notes=(*self.surveillance.notes, *self.notes),
+            notes=(*self.surveillance.notes, *self.trouble, *self.notes),
         )
 
 
@@ -97,7 +109,6 @@ def store_observations(run: DailyRun) -> None:
     if not surveillance.inputs.empty:
         store.write_series("inputs", _input_cube(surveillance.inputs))
     store.write_issue(revisions.GROUP, run.origin, revisions.first_reports(run.trackers), revisable=True)
-    store.write_note("warnings", list(surveillance.notes))
     store.write_note("origin", run.origin.isoformat())
     store.write_note("project", {"name": run.project.name, "simulated": run.project.settings.simulated})
 
@@ -146,7 +157,7 @@ def assimilate(run: DailyRun) -> None:
         for name, day in run.starts.items()
     )
     with progress("Assimilating", len(run.starts)) as advance:
-        for block in in_blocks(run.cluster, analyse, jobs, len(run.starts)):
+        for block in analyse_on(run.cluster, run.project, jobs, len(run.starts)):
             starts = {location: run.starts[location] for location in block.states}
             for group, cube in block.cubes.items():
                 store.write_series(group, cube, {name: day and day + timedelta(1) for name, day in starts.items()})
@@ -183,12 +194,24 @@ def score(run: DailyRun) -> None:
 
 
 @step
+def note_warnings(run: DailyRun) -> None:
+    """They follow from the data alone, never from the clock, so that a run with no new data changes nothing."""
+    run.trouble = findings.recent_trouble(run.diagnostics(run.transaction), run.origin, run.place_names)
+    run.transaction.write_note("warnings", [*run.trouble, *run.surveillance.notes])
+
+
+@step
 def publish(project: Project, changed: bool) -> None:
-    """Also mends what an interrupted run left: a stale plain copy, or a missing report."""
+    """Also mends what an interrupted run left: a stale plain copy, or a stale report."""
     store = Store(project.output, project.settings.storage)
-    if store.publish() or changed or not (project.output / "report.html").exists():
+    if store.publish() or changed or not _report_is_current(store):
         write_report(store)
     store.tidy()
+
+
+def _report_is_current(store: Store) -> bool:
+    report, commits = store.output / "report.html", [run.committed_at for run in store.history(last=1)]
+    return report.exists() and all(time and time.timestamp() <= report.stat().st_mtime for time in commits)
 
 
 def _listed(names: Sequence[str]) -> str:

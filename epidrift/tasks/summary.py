@@ -8,7 +8,10 @@ from pathlib import Path
 
 @dataclass(frozen=True)
 class RunSummary:
-    """`changed` is whether anything was committed. `failures` says, by location, what stopped it."""
+    """`changed` is whether anything was committed. `failures` says, by location, what stopped it.
+
+    `alerts` are what this run was the first to find, such as a stale feed or Rt crossing 1.
+    """
 
     project: str
     output: Path
@@ -18,3 +21,4 @@ class RunSummary:
     resumed_from: date | None
     failures: Mapping[str, str]
     notes: tuple[str, ...]
+    alerts: tuple[str, ...] = ()

@@ -1,0 +1,62 @@
+"""The last step of the daily flow: tell Prefect how things stand."""
+
+from dataclasses import replace
+
+from prefect import get_run_logger
+from prefect.artifacts import create_markdown_artifact
+
+from epidrift.storage import Store
+from epidrift.storage.overview import overview
+from epidrift.storage.reading import Reader
+from epidrift.tasks import alerts, daily_artifacts, findings
+from epidrift.tasks.daily import DailyRun
+from epidrift.tasks.markdown import artifact_key
+from epidrift.tasks.step import step
+from epidrift.tasks.summary import RunSummary
+
+
+@step
+def announce(run: DailyRun) -> RunSummary:
+    """Emits events, and leaves artifacts if there is news. It writes nothing to the store."""
+    project, summary = run.project, run.summary()
+    results = Store(project.output, project.settings.storage).snapshot()
+    with alerts.remembering(project.output) as told:
+        found = _findings(run, results, told)
+        new = told.update(run.origin, found)
+        alerts.emit(project.name, run.origin, new, project.settings.simulated)
+    for finding in new:
+        get_run_logger().warning("%s", finding.text)
+    lasting = [each.text for each in found if each.kind in (findings.Kind.FAILED, findings.Kind.STALE)]
+    if run.changed or new:
+        _leave_artifacts(run, results, list(dict.fromkeys([*lasting, *(each.text for each in new), *summary.notes])))
+    return replace(summary, alerts=tuple(each.text for each in new if each.kind is not findings.Kind.FAILED))
+
+
+def _findings(run: DailyRun, results: Reader, told: alerts.Told) -> list[findings.Finding]:
+    schedule, surveillance, names = run.project.settings.schedule, run.surveillance, run.place_names
+    diagnostics, since = run.diagnostics(results), told.since(run.origin)
+    # Simulated dates have nothing to do with the clock.
+    timeless = run.project.settings.simulated and schedule.stale_after is None
+    today = surveillance.as_of or (run.origin if timeless else schedule.today())
+    return [
+        *findings.failed(run.analysed.failures, names),
+        *findings.stale(surveillance.table, today, schedule.stale_after, names),
+        *findings.diverged(diagnostics, since, names),
+        *findings.misfit(diagnostics, names),
+        *findings.crossed(diagnostics, since, names),
+    ]
+
+
+def _leave_artifacts(run: DailyRun, results: Reader, warnings: list[str]) -> None:
+    settings = run.project.settings
+
+    def leave(key: str, title: str, text: str) -> None:
+        title = f"{title} on {run.origin}" + " (simulated data)" * settings.simulated
+        create_markdown_artifact(f"## {title}\n\n{text}", artifact_key(settings.name, key), title)
+
+    leave("warnings", "Warnings", daily_artifacts.warning_list(warnings))
+    if run.changed:
+        now = overview(results)
+        leave("scores", "Scores", daily_artifacts.recent_scores(results, settings.signals))
+        leave("forecasts", "Forecasts", daily_artifacts.forecast_pictures(results, now))
+        leave("rt", "Rt", daily_artifacts.rt_table(now))
