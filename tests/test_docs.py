@@ -20,7 +20,8 @@ def blocks(page, language):
 
 @pytest.mark.parametrize("page", ["python.md", "models.md", "filters.md"])
 def test_python_examples_run(page):
-    assert (examples := blocks(page, "python"))
+    examples = blocks(page, "python")
+    assert examples
     exec("\n".join(examples), {})
 
 

@@ -33,8 +33,10 @@ def backtest(
     options = run_options(project, output, mirror, overrides, workers, scheduler)
 
     from epidrift.flows.backtest import backtest_flow
+    from epidrift.tasks.server import orchestration
 
-    summary = backtest_flow(project.resolve(), first, last, vintages and vintages.resolve(), options)
+    with orchestration():
+        summary = backtest_flow(project.resolve(), first, last, vintages and vintages.resolve(), options)
     _print(summary)
     if summary.failures:
         raise typer.Exit(3)

@@ -123,7 +123,8 @@ class System:
         return x
 
     def advance(self, x: Array, day: Day, stream: Stream, adjust: Adjust | None = None) -> Array:
-        x = self.perturb(x, day, stream.child("shocks").normal(self.shock_count, x.shape[1]))
+        still = not (self._drifts or self.level_noise or day.unrest)
+        x = x.copy() if still else self.perturb(x, day, stream.child("shocks").normal(self.shock_count, x.shape[1]))
         p = self.values(x, day)
         if adjust is not None:
             adjust(p)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epidrift.assimilation.filters.ensemble import EnsembleFilter, Update, apply_update
+from epidrift.assimilation.filters.ensemble import EnsembleFilter, Update
+from epidrift.assimilation.filters.ensemble_algebra import apply_update
 from epidrift.assimilation.filters.rotation import random_rotation
 from epidrift.models.arrays import Array
 from epidrift.models.streams import Stream

@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from epidrift.assimilation.filters.ensemble import EnsembleFilter, Update
+from epidrift.assimilation.filters.ensemble_algebra import perturbed_update
 from epidrift.models.arrays import Array
 from epidrift.models.streams import Stream
 
@@ -12,9 +11,4 @@ from epidrift.models.streams import Stream
 @dataclass(frozen=True)
 class EnKF(EnsembleFilter):
     def analyse(self, anomalies: Array, misses: Array, stream: Stream) -> list[Update]:
-        count, members = anomalies.shape
-        noise = stream.normal(count, members)
-        noise -= noise.sum(axis=1, keepdims=True) / members
-        scatter = np.einsum("im,jm->ij", anomalies, anomalies) + (members - 1) * np.eye(count)
-        weights = anomalies / scatter if count == 1 else np.linalg.inv(scatter) @ anomalies
-        return [Update(weights, misses[:, None] + noise - anomalies)]
+        return [Update(*perturbed_update(anomalies, misses, stream.normal(*anomalies.shape)))]

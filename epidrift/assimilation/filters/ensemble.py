@@ -7,11 +7,10 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 from annotated_types import Ge, Gt, Le
-from numba import njit
 
 from epidrift.assimilation.filters.base import Diagnostics, State, Step
+from epidrift.assimilation.filters.ensemble_algebra import apply_update, compare
 from epidrift.assimilation.filters.trouble import (
-    normal_log_density,
     outliers,
     replace_broken,
     skipping_impossible,
@@ -21,7 +20,6 @@ from epidrift.models.arrays import Array
 from epidrift.models.day import Day
 from epidrift.models.state_space import StateSpace
 from epidrift.models.streams import Stream
-from epidrift.models.vector_math import OPTIONS
 
 
 class Update(NamedTuple):
@@ -32,22 +30,6 @@ class Update(NamedTuple):
 
     weights: Array
     increments: Array
-
-
-@njit(**{**OPTIONS, "fastmath": {"contract", "reassoc"}})
-def apply_update(z: Array, weights: Array, increments: Array) -> None:
-    """In place, a row at a time, so that no row's result depends on which others are present (as in BLAS it may)."""
-    gains = np.empty(len(weights))
-    for row in range(len(z)):
-        for k in range(len(weights)):
-            gain = 0.0
-            for member in range(z.shape[1]):
-                gain += (z[row, member] - z[row, 0]) * weights[k, member]
-            gains[k] = gain
-        for k in range(len(weights)):
-            gain = gains[k]
-            for member in range(z.shape[1]):
-                z[row, member] += gain * increments[k, member]
 
 
 def _widen(z: Array, share: Array | float) -> None:
@@ -83,14 +65,10 @@ class EnsembleFilter:
         if not day.seen:
             return Step(before, before, Diagnostics(ess=self.members, general=broken), ())
         predicted, reports, log_slope = system.observe(x, day)
-        mean = predicted.sum(axis=1) / self.members
-        anomalies, misses = predicted - mean[:, None], reports - mean
-        covariance = np.einsum("im,jm->ij", anomalies, anomalies) / (self.members - 1)
-        innovations = misses / np.sqrt(covariance.diagonal() + 1.0)
-        log_density = normal_log_density(misses, covariance + np.eye(len(misses))) + log_slope
+        anomalies, variances, misses, innovations, log_density = compare(predicted, reports)
         trouble = outliers(innovations, self.outlier)
         if any(trouble):
-            scale = tempering(misses, covariance.diagonal(), self.outlier)
+            scale = tempering(misses, variances, self.outlier)
             anomalies, misses = anomalies * scale[:, None], misses * scale
         updates = self.analyse(anomalies, misses, stream.child("analysis"))
         z = system.to_analysis(x)
@@ -102,7 +80,7 @@ class EnsembleFilter:
             _widen(z, self.relaxation * lost)
         if self.inflation != 1.0:
             _widen(z, self.inflation - 1.0)
-        diagnostics = Diagnostics(innovations, log_density, self.members, trouble, broken)
+        diagnostics = Diagnostics(innovations, log_density + log_slope, self.members, trouble, broken)
         return Step({"members": system.from_analysis(z, x)}, before, diagnostics, updates)
 
     def ensemble(self, system: StateSpace, state: State) -> Array:

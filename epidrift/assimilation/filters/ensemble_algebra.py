@@ -1,0 +1,108 @@
+"""The compiled linear algebra of the ensemble filters.
+
+Its matrices are tiny and its rows long, so plain loops beat calls of BLAS. They also treat each row alike, whatever
+others are present, which keeps a resumed run identical to a whole one.
+"""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from epidrift.models.arrays import Array
+from epidrift.models.vector_math import OPTIONS
+
+_SUMS = {**OPTIONS, "fastmath": {"contract", "reassoc"}}  # Sums over members may be taken in vector lanes.
+
+
+@njit(**_SUMS)
+def apply_update(z: Array, weights: Array, increments: Array) -> None:
+    """Z += (Z weightsᵀ) increments, where each row of `weights` sums to zero."""
+    gains = np.empty(len(weights))
+    for row in range(len(z)):
+        for k in range(len(weights)):
+            gain = 0.0
+            for member in range(z.shape[1]):
+                gain += (z[row, member] - z[row, 0]) * weights[k, member]
+            gains[k] = gain
+        for k in range(len(weights)):
+            gain = gains[k]
+            for member in range(z.shape[1]):
+                z[row, member] += gain * increments[k, member]
+
+
+@njit(**_SUMS)
+def _centred(rows: Array) -> tuple[Array, Array]:
+    means, anomalies = np.empty(len(rows)), np.empty(rows.shape)
+    for k in range(len(rows)):
+        total = 0.0
+        for member in range(rows.shape[1]):
+            total += rows[k, member]
+        mean = means[k] = total / rows.shape[1]
+        for member in range(rows.shape[1]):
+            anomalies[k, member] = rows[k, member] - mean
+    return means, anomalies
+
+
+@njit(**_SUMS)
+def _innovation_root(anomalies: Array) -> Array:
+    """The lower Cholesky factor of the predictions' covariance plus unit noise."""
+    count, members = anomalies.shape
+    root = np.zeros((count, count))
+    for i in range(count):
+        for j in range(i + 1):
+            total = 0.0
+            for member in range(members):
+                total += anomalies[i, member] * anomalies[j, member]
+            total = total / (members - 1) + (i == j)
+            for k in range(j):
+                total -= root[i, k] * root[j, k]
+            # The unit noise keeps a pivot at 1 or more; only rounding, under a vast spread, could take it lower.
+            root[i, j] = math.sqrt(1.0 if total < 1.0 else total) if i == j else total / root[j, j]
+    return root
+
+
+@njit(**OPTIONS)
+def compare(predicted: Array, reports: Array) -> tuple[Array, Array, Array, Array, float]:
+    """Under unit noise: the predictions' anomalies and variances, the misses, those in sd, and their log-density."""
+    misses, anomalies = _centred(predicted)
+    root = _innovation_root(anomalies)
+    variances, innovations, whitened = np.empty(len(misses)), np.empty(len(misses)), np.empty(len(misses))
+    log_density = 0.0
+    for i in range(len(misses)):
+        rest = misses[i] = reports[i] - misses[i]
+        total = root[i, i] ** 2
+        for j in range(i):
+            rest -= root[i, j] * whitened[j]
+            total += root[i, j] ** 2
+        whitened[i], variances[i], innovations[i] = rest / root[i, i], total - 1.0, misses[i] / math.sqrt(total)
+        log_density -= 0.5 * whitened[i] ** 2 + math.log(root[i, i] * math.sqrt(2 * math.pi))
+    return anomalies, variances, misses, innovations, log_density
+
+
+@njit(**OPTIONS)
+def perturbed_update(anomalies: Array, misses: Array, noise: Array) -> tuple[Array, Array]:
+    """With Y the anomalies: the weights (Y Yᵀ + (members - 1) I)⁻¹ Y, and each member's own innovation."""
+    count, members = anomalies.shape
+    root, weights, increments = _innovation_root(anomalies), np.empty(anomalies.shape), _centred(noise)[1]
+    for i in range(count):
+        for member in range(members):
+            increments[i, member] += misses[i] - anomalies[i, member]
+            weights[i, member] = anomalies[i, member] * (1.0 / (members - 1))
+    for i in range(count):
+        _eliminate(weights, i, root[i], 0, i)
+    for i in range(count - 1, -1, -1):
+        _eliminate(weights, i, root[:, i].copy(), i + 1, count)
+    return weights, increments
+
+
+@njit(**OPTIONS)
+def _eliminate(rows: Array, pivot: int, coefficients: Array, first: int, stop: int) -> None:
+    """One row of a triangular solve, given the rows from `first` to `stop`."""
+    for known in range(first, stop):
+        coefficient = coefficients[known]
+        for member in range(rows.shape[1]):
+            rows[pivot, member] -= coefficient * rows[known, member]
+    scale = 1.0 / coefficients[pivot]
+    for member in range(rows.shape[1]):
+        rows[pivot, member] *= scale
