@@ -52,7 +52,8 @@ def test_completion_returns_the_published_values_or_any_others(data, compare):
 @pytest.mark.parametrize("name", ["ode", "particle"])
 def test_one_series_fits_well_but_does_not_separate_the_parameters(data, compare, name):
     result = refit(data, name)
-    medians = ", ".join(f"{each} {np.median(draws):.3g}" for each, draws in result.fit.draws.items())
-    compare(f"Mexico City, {name} ({medians}): R²", result.checks["cases"].r2, "none", 0.85, 1)
+    values = result.problem.values(result.posterior.theta(4000))
+    bands = {each: np.quantile(draws, [0.5, 0.025, 0.975]).round(3).tolist() for each, draws in values.items()}
+    compare(f"Mexico City, {name} {bands}: R²", result.checks["cases"].r2, "none", 0.85, 1)
     assert result.fit.converged
-    assert set(result.unidentified) & set(PUBLISHED)
+    assert np.ptp(bands["beta_a"]) > 0.25

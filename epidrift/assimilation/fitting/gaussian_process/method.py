@@ -37,6 +37,7 @@ class PathMethod(Stopping):
     """
 
     likelihoods: ClassVar[tuple[str, ...]] = ("ode",)
+    replayable: ClassVar[bool] = False  # the draws alone do not give the states: the hidden path is needed too
 
     steps: Annotated[int, Field(ge=16, le=50_000)] = 5_000
     kernel: Family = "matern52"
@@ -91,14 +92,14 @@ def _result(problem: Problem, hierarchy: Hierarchy, peak: Peak, found: Sample) -
         f"Sampling ended after {found.steps:,} steps, with R-hat {rhat:.3f} and ESS {ess:.0f} over the parameters and "
         f"the path; at most {HIGHEST_RHAT} and at least {LEAST_ESS:.0f} are needed. Raise `steps`, or free less."
     )
-    statistics = {"acceptance": found.acceptance, "steps": found.steps, "path_rhat": found.rhat[-1]}
+    statistics = {"acceptance": found.acceptance, "steps": found.steps, "path_rhat": float(found.rhat[-1])}
     return Fit(
         draws=dict(zip(names, theta, strict=True)),
         best={name: value for name, value in hierarchy.values(peak.z).items() if name in names},
         converged=converged,
         rhat=dict(zip(names, found.rhat[:-1].tolist(), strict=True)),
         ess=dict(zip(names, found.ess[:-1].tolist(), strict=True)),
-        statistics={**statistics, "path_ess": found.ess[-1], **hierarchy.fixed},
+        statistics={**statistics, "path_ess": float(found.ess[-1]), **hierarchy.fixed},
         paths=paths,
         notes=() if converged else (shortfall,),
     )

@@ -15,7 +15,7 @@ from epidrift.models.declaration import Transfer
 from epidrift.models.dynamics import Dynamics
 from epidrift.models.parameters import Fixed, Piecewise
 from epidrift.models.system import System
-from tests.assimilation.fitting.gaussian_process.twins import CASES, FIRST, TRUTH, present, system_of, twin
+from tests.assimilation.fitting.gaussian_process.twins import CASES, FIRST, TRUTH, Pickling, present, system_of, twin
 
 
 @pytest.mark.parametrize(
@@ -63,7 +63,7 @@ def test_the_gradient_is_the_densitys():
 
 def test_it_recovers_beta_and_gamma_with_two_compartments_hidden():
     problem, simulation = twin(system_of([present("I")]), 80, every=2, free=tuple(TRUTH))
-    result = fit(problem, "gradient_matching", knots=21, steps=30)
+    result = fit(problem, "gradient_matching", Pickling(), knots=21, steps=30)
     assert np.median(result.fit.draws["beta"]) == pytest.approx(0.3, rel=0.1)
     assert np.median(result.fit.draws["gamma"]) == pytest.approx(0.1, rel=0.1)
     assert result.checks["in_I"].r2 > 0.9

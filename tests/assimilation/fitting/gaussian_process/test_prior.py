@@ -16,7 +16,7 @@ from epidrift.models.catalogue import SIR
 from epidrift.models.declaration import Transfer
 from epidrift.models.parameters import Fixed, Piecewise
 from epidrift.models.streams import Stream
-from tests.assimilation.fitting.gaussian_process.twins import CASES, FIRST, TRUTH, present, system_of, twin
+from tests.assimilation.fitting.gaussian_process.twins import CASES, FIRST, TRUTH, Pickling, present, system_of, twin
 
 
 def changing_twin(days, every, seed=1):
@@ -81,7 +81,7 @@ def test_weights_average_to_the_evidence_found_by_brute_force():
 
 def test_a_short_run_follows_rt_and_admits_that_it_has_not_converged():
     problem, simulation = changing_twin(84, 7)
-    found = fit(problem, "gp", steps=40, hyperparameters="marginal_likelihood").fit
+    found = fit(problem, "gp", Pickling(), steps=40, hyperparameters="marginal_likelihood").fit
     low, median, high = np.quantile(found.paths.series["rt"], [0.025, 0.5, 0.975], axis=1)
     truth = simulation.truth_of("rt")
     assert np.mean((low < truth) & (truth < high)) > 0.85

@@ -1,8 +1,10 @@
 """Simulated epidemics with known parameters."""
 
+import pickle
 from datetime import date
 
 from epidrift.assimilation.fitting.problem import Problem
+from epidrift.assimilation.fitting.runner import Runner
 from epidrift.assimilation.simulation import simulate
 from epidrift.models.catalogue import SIR
 from epidrift.models.dynamics import Dynamics
@@ -16,6 +18,14 @@ FIRST = date(2020, 1, 1)
 TRUTH = {"beta": 0.3, "gamma": 0.1, "I0": 10.0}
 VAGUE = {"beta": Estimated(LogNormal(0.5, 1)), "gamma": Estimated(LogNormal(0.2, 1))}
 CASES = Signal("cases", ("infection",), spread=Fixed(50.0), weekday=False)
+
+
+class Pickling(Runner):
+    """Passes jobs and results as a worker in another process would get and give them."""
+
+    def map(self, function, jobs):
+        sent = pickle.loads(pickle.dumps((function, jobs)))
+        return pickle.loads(pickle.dumps(super().map(*sent)))
 
 
 def present(compartment, sd=0.1):

@@ -15,7 +15,7 @@ from epidrift.models.parameters import Estimated, Fixed, Piecewise, Seasonal
 from epidrift.models.priors import LogNormal
 from epidrift.models.streams import Stream
 from epidrift.models.system import System
-from tests.assimilation.fitting.gaussian_process.twins import CASES, FIRST, present
+from tests.assimilation.fitting.gaussian_process.twins import CASES, FIRST, Pickling, present
 
 UNKNOWN = Estimated(LogNormal(0.3, 1))
 WHOLE = (present("I", 1e-9), present("R", 1e-9))
@@ -54,7 +54,7 @@ def test_completed_paths_pass_through_the_reports():
 
 def test_completion_admits_that_a_hidden_rate_only_echoes_its_start():
     problem = problem_of((CASES,), days=15, start={"gamma": 0.2})
-    found = fit(problem, "girsanov", paths=20, step=0.25).fit
+    found = fit(problem, "girsanov", Pickling(), paths=20, step=0.25).fit
     assert found.best["gamma"] == pytest.approx(0.2, rel=0.15)
     assert found.statistics["echo_gamma"] > 0.8
     assert not found.converged
