@@ -1,0 +1,1 @@
+"""One file a row. Each has `measure(setting)`, which yields its lines of the table."""
