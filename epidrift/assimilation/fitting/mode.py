@@ -89,7 +89,7 @@ class Derivatives:
     """Central differences of minus the log-density. Their steps follow the curvature that was last seen."""
 
     def __init__(self, density: Density, size: int) -> None:
-        self._density, self._steps = density, np.full(size, 1e-4)
+        self._density, self._steps = density, np.full(size, 1e-3)
         self._pairs = np.triu_indices(size, 1)
         unit = np.eye(size)
         half = np.hstack([unit, unit[:, self._pairs[0]] + unit[:, self._pairs[1]]])
@@ -117,6 +117,6 @@ class Derivatives:
         hessian = np.diag(bends[:size])
         hessian[rows, columns] = hessian[columns, rows] = (bends[size:] - bends[rows] - bends[columns]) / 2
         hessian /= np.outer(h, h)
-        wanted = max(1e-2, 1e-4 * np.sqrt(abs(depths[0])))
-        self._steps = np.clip(wanted / np.sqrt(np.abs(hessian.diagonal()) + 1e-12), 1e-8, 1e-2)
+        wanted = max(2e-2, 1e-4 * np.sqrt(abs(depths[0])))
+        self._steps = np.clip(wanted / np.sqrt(np.abs(hessian.diagonal()) + 1e-12), 1e-8, 2e-2)
         return float(depths[0]), (up - down)[:size] / (2 * h), hessian

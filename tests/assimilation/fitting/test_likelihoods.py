@@ -147,7 +147,8 @@ def test_the_filters_agree_on_a_nearly_linear_problem():
         log_likelihood(kalman, problem.declared.amended({"beta": b, "gamma": g}), days, Stream(0)) for b, g in theta.T
     ]
     together = likelihood_of(replace(problem, likelihood=kalman))
-    assert together.quick
+    linked = replace(problem, likelihood=kalman, priors={"nu": LogNormal(1, 1)}, links={"precision": "nu"})
+    assert together.quick and likelihood_of(linked).quick
     np.testing.assert_allclose(together(theta), one_by_one, atol=0.02)
     # With 4,000 members, the Monte Carlo sd of either estimate is under 0.1.
     for name in ("particle", "enkf"):

@@ -40,7 +40,7 @@ class FilterLikelihood:
         self._kind = next((name for name, kind in FILTERS.items() if type(method) is kind), "")
         self.smooth = self._kind in ("kalman", "ekf", "ukf")
         # The Kalman filter has a compiled twin, for systems in which the free parameters decide every unknown.
-        decided = {*problem.names, *problem.links} - {"precision"}
+        decided = set(problem.values(problem.space.to_natural(problem.guess[:, None]))) - {"precision"}
         system = problem.system
         self.quick = self._kind == "kalman" and is_static(system) and decided == set(system.parameters.rows)
         self._timetable = Timetable(problem) if self.quick else None
