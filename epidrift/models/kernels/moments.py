@@ -115,7 +115,7 @@ def _nonzero(formulas: Mapping[str, sympy.Expr]) -> dict[str, sympy.Expr]:
 
 
 def _rate_lines(algebra: Algebra) -> list[str]:
-    formulas = {}
+    formulas: dict[str, sympy.Expr] = {}
     for j, rate in enumerate(algebra.rates):
         entries = (rate, *(_slope(algebra, rate, symbol) for symbol in (*algebra.x, *algebra.p)))
         formulas |= {f"local[{j}, {column}, m]": entry for column, entry in enumerate(entries)}
