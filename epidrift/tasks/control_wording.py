@@ -125,7 +125,9 @@ def _changes(changes: Sequence[Change]) -> str:
 
 
 def _interval(draws: Array, style: str) -> str:
-    middle, low, high = (format(each, f"z{style}") for each in np.nanquantile(draws, [0.5, 0.05, 0.95]))
+    middle, low, high = (
+        format(each, f"z{style}") for each in np.nanquantile(draws, [0.5, 0.05, 0.95], method="nearest")
+    )
     return f"{middle} ({low} to {high})"
 
 

@@ -40,9 +40,10 @@ def test_madrid_needs_more_protection_as_more_arrivals_are_infected(data, tmp_pa
     from epidrift.flows.control import control_flow
     from epidrift.flows.refit import refit_flow
 
-    options = RunOptions(output=tmp_path, mirror=data / "madrid", workers=2)
-    for name in ("first_guess", "stages"):
-        refit_flow(EXAMPLES / "madrid.toml", name, options)
+    # Short chains, to save minutes: the order of the answers must hold draw by draw, converged or not.
+    overrides = ("refit.stages.steps=2000", "control.protection.draws=500")
+    options = RunOptions(output=tmp_path, mirror=data / "madrid", overrides=overrides, workers=1)
+    refit_flow(EXAMPLES / "madrid.toml", options=options)
     control_flow(EXAMPLES / "madrid.toml", "protection", options)
     p = Store(tmp_path).read_record("control/protection")["value"].sel(location="MD", lever="p")
     inside = ((p > 0) & (p < 1)).sel(scenario="baseline").mean().item()

@@ -94,7 +94,9 @@ def test_the_terminal_and_the_report_carry_the_answer_and_the_caveat(store, prin
     assert "of fresh draws" in printed
     assert "The data are simulated. These results are conditional on the model" in printed
     report = (store.output / "report.html").read_text()
-    assert all(words in report for words in ("conditional on the model", "plan", "least", "what_if"))
+    assert all(
+        words in report for words in ("conditional on the model", "“Plan” starts", "“Least” starts", "“What if” starts")
+    )
 
 
 def test_the_artifact_keeps_a_feeds_text_as_text(printed):
