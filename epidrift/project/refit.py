@@ -18,7 +18,7 @@ def _dotted(given: Any) -> Any:
     """TOML reads the unquoted key `beta.drift` as a table."""
     if not isinstance(given, dict):
         return given
-    flat = {}
+    flat: dict[str, object] = {}
     for name, own in given.items():
         flat |= {f"{name}.{key}": each for key, each in own.items()} if isinstance(own, dict) else {name: own}
     return flat

@@ -94,7 +94,7 @@ def _summary(result: Result) -> xr.Dataset:
     fit, table, priors = result.fit, result.summary(), result.problem.space.priors
     checks = [asdict(check) for check in result.checks.values()]
     prior = [priors[name].quantile(LEVELS) if name in priors else np.full(len(LEVELS), np.nan) for name in table.index]
-    variables = {column: ("parameter", table[column].to_numpy()) for column in table}
+    variables: dict[str, tuple[object, object]] = {column: ("parameter", table[column].to_numpy()) for column in table}
     variables |= {key: ("signal", [check[key] for check in checks]) for key in checks[0]}
     variables |= {name: ((), float(value)) for name, value in fit.statistics.items() if name not in variables}
     variables |= {"prior": (("parameter", "quantile"), prior), "converged": ((), fit.converged)}

@@ -52,7 +52,7 @@ def fit_surface(density: Density, start: Array, stream: Stream, runner: Runner, 
         change = np.linalg.svd(np.linalg.solve(before, root), compute_uv=False)
         if settled := bool(length < 0.75 and np.abs(np.log(change)).max() < 0.5):
             break
-    return Mode(centre, float(height), np.linalg.inv(root @ root.T), settled)
+    return Mode(centre, float(height), np.linalg.inv(root @ root.T).astype(float), settled)
 
 
 def _heights(density: Density, z: Array) -> Array:

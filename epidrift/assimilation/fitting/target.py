@@ -1,5 +1,6 @@
 """The function that a method climbs or samples: the problem's likelihood, with or without its prior."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -15,7 +16,7 @@ from epidrift.errors import InputError, choose_from
 from epidrift.models.arrays import Array
 from epidrift.models.streams import Stream
 
-LIKELIHOODS = {"ode": OdeLikelihood, "euler": EulerLikelihood}
+LIKELIHOODS: dict[str, Callable[[Problem], Likelihood]] = {"ode": OdeLikelihood, "euler": EulerLikelihood}
 _MOST_AT_ONCE = 128  # more members than this leave the processor's cache
 
 

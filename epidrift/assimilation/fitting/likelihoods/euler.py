@@ -3,6 +3,7 @@
 from datetime import date
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epidrift.assimilation.fitting.likelihoods.base import course, days_through
 from epidrift.assimilation.fitting.likelihoods.timetable import Timetable
@@ -117,7 +118,9 @@ def _states(system: System, observation: Array, reports: Array) -> Array:
     return np.maximum(np.round(values @ inverse.T, 6), 0.0)
 
 
-def _crosses_a_transfer(system: System, first: date, starts: Array, ends: Array) -> Array:
+def _crosses_a_transfer(
+    system: System, first: date, starts: NDArray[np.intp], ends: NDArray[np.intp]
+) -> NDArray[np.bool_]:
     """The density covers transitions alone, so a step in which a dated transfer falls is left out."""
     crosses = np.zeros(len(starts), dtype=bool)
     for transfer in system.model.transfers:

@@ -47,7 +47,7 @@ class MaximumLikelihood:
             if (gain := heights.max() - mode.log_density) > 0.1:
                 notes.append(f"The profile of {name} rises {gain:.2f} above the optimum. Use more `starts`.")
                 fit = replace(fit, converged=False)
-        return replace(fit, tables=tables, intervals=intervals, notes=tuple(notes))  # type: ignore[arg-type]
+        return replace(fit, tables=tables, intervals=intervals, notes=tuple(notes))
 
     def _profiled(self, problem: Problem, target: Target) -> tuple[str, ...]:
         wanted = target.likelihood.quick if self.profile is None else self.profile

@@ -1,6 +1,7 @@
 """From a best point and the curvature there to a fit: standard errors, and draws from the normal approximation."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epidrift.assimilation.fitting.mode import Derivatives, Mode, covariance_root
 from epidrift.assimilation.fitting.problem import Problem
@@ -54,7 +55,7 @@ def summarise_optimum(problem: Problem, target: Target, mode: Mode) -> Fit:
     )
 
 
-def _at_a_bound(problem: Problem, target: Target, z: Array) -> Array:
+def _at_a_bound(problem: Problem, target: Target, z: Array) -> NDArray[np.bool_]:
     """Those that lose nothing by going on to their nearest bound, and much by coming back into their prior."""
     space, size = problem.space, len(z)
     low, high = np.isfinite(space.bounds)

@@ -57,7 +57,7 @@ class Bend:
         return self.centre[:, None] + self.axes @ _unfold(self.scales, self.terms, np.ascontiguousarray(v))
 
     def to_v(self, u: Array) -> Array:
-        w = np.linalg.solve(self.axes, u - self.centre[:, None])
+        w = np.asarray(np.linalg.solve(self.axes, u - self.centre[:, None]), float)
         return (w - self.terms @ _features(w)) / self.scales[:, None]
 
 

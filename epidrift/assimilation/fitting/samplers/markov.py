@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Annotated, ClassVar, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from epidrift.assimilation.fitting.mode import find_mode
@@ -71,7 +72,9 @@ def scatter(density: Density, centre: Array, root: Array, count: int, stream: St
     return centre[:, None] + offsets, np.nan_to_num(heights, nan=-np.inf, neginf=-np.inf)
 
 
-def accept(z: Array, heights: Array, proposal: Array, proposed: Array, log_ratio: Array | float, luck: Array) -> Array:
+def accept(
+    z: Array, heights: Array, proposal: Array, proposed: Array, log_ratio: Array | float, luck: Array
+) -> NDArray[np.bool_]:
     """In place: the Metropolis-Hastings choice, with `luck` standard exponential. Returns who moved."""
     taken = proposed - heights + log_ratio > -luck
     np.copyto(z, proposal, where=taken)
@@ -88,4 +91,4 @@ def relearned(root: Array, z: Array, moves: float) -> Array:
     points = z.transpose(1, 0, 2).reshape(len(root), -1)
     weight = moves / (moves + 10 * len(root) ** 2)
     covariance = weight * np.atleast_2d(np.cov(points)) + (1 - weight) * root @ root.T
-    return np.linalg.cholesky(covariance + 1e-12 * np.diag(covariance.diagonal()))
+    return np.linalg.cholesky(covariance + 1e-12 * np.diag(covariance.diagonal())).astype(float)

@@ -29,7 +29,7 @@ class Metropolis(MarkovMethod):
 
     def begin(self, density: Density, centre: Array, root: Array, stream: Stream) -> State:
         z, heights = scatter(density, centre, root, self.chains, stream)
-        axes = np.linalg.qr(root.T, mode="r").T if self.decorrelate else np.diag(np.linalg.norm(root, axis=1))
+        axes = np.linalg.qr(root.T).R.T if self.decorrelate else np.diag(np.linalg.norm(root, axis=1))
         return {"z": z, "log_density": heights, "axes": axes, "scales": np.full(len(z), 2.4), "sweeps": np.array(0)}
 
     def advance(self, density: Density, state: State, steps: int, thin: int, stream: Stream) -> Round:
