@@ -14,6 +14,7 @@ _MOST_ROUNDS = 25
 _FIRST_WIDTH = 0.15  # of the cloud, on the free scale
 _WIDEST = 2.0
 _JOBS = 4
+_SLIP = 3.0  # in log-density, beyond what a wider cloud loses by its width alone
 
 
 def fit_surface(density: Density, start: Array, stream: Stream, runner: Runner, move: bool = True) -> Mode:
@@ -25,12 +26,19 @@ def fit_surface(density: Density, start: Array, stream: Stream, runner: Runner, 
     rows, columns = np.triu_indices(size)
     pairs = max(16, int(1.5 * (len(rows) + size + 1)))
     centre, root, settled, height = start, _FIRST_WIDTH * np.eye(size), False, -np.inf
+    last_level, last_centre, last_root = -np.inf, centre, root
     for number in range(_MOST_ROUNDS):
         runner.report(0.0, f"searching, round {number + 1}")
         u = stream.child(number).normal(size, pairs)
         u = np.hstack([u, -u])
         clouds = np.array_split(centre[:, None] + root @ u, _JOBS, axis=1)
         heights = np.concatenate(runner.map(partial(_heights, density), clouds))
+        level = np.sort(heights)[3 * len(heights) // 4]
+        if move and level < last_level - _SLIP - size:
+            # The surface misled, as it does on a curved ridge: go back, and look more closely.
+            centre, root = last_centre, (last_root := last_root / 2)
+            continue
+        last_level, last_centre, last_root = level, centre, root
         # The lowest points lie where a quadratic fits worst.
         kept = heights > np.sort(heights)[len(heights) // 8]
         if kept.sum() < len(heights) // 2:
@@ -52,6 +60,8 @@ def fit_surface(density: Density, start: Array, stream: Stream, runner: Runner, 
         change = np.linalg.svd(np.linalg.solve(before, root), compute_uv=False)
         if settled := bool(length < 0.75 and np.abs(np.log(change)).max() < 0.5):
             break
+    if not settled:
+        centre, root = last_centre, last_root  # the last step was never checked
     return Mode(centre, float(height), np.linalg.inv(root @ root.T).astype(float), settled)
 
 

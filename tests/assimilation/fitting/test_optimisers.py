@@ -102,6 +102,14 @@ def test_the_top_of_a_rough_density_is_found():
     np.testing.assert_allclose(np.linalg.norm(mode.root, axis=1), sd[:, 0], rtol=0.25)
 
 
+def test_the_search_of_a_rough_density_stays_on_a_curved_ridge():
+    def ridge(z, stream=None):
+        return -0.5 * (((z[1] - z[0] ** 2) / 0.01) ** 2 + ((z[0] - 1) / 2) ** 2)
+
+    for seed in range(5):
+        assert ridge(fit_surface(ridge, np.zeros(2), Stream(seed), Runner()).z) > -10
+
+
 def test_iterated_filtering_reaches_the_kalman_mle():
     problem = twin(sir(simulator="diffusion", I0=200.0), days=20)
     exact = fit(replace(problem, likelihood=FILTERS["kalman"]()), "mle", starts=1, profile=False).fit
