@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from prefect import get_run_logger
 from prefect.artifacts import create_markdown_artifact
+from prefect.settings import get_current_settings
 
 from epidrift.storage import Store
 from epidrift.storage.overview import overview
@@ -58,5 +59,6 @@ def _leave_artifacts(run: DailyRun, results: Reader, warnings: list[str]) -> Non
     if run.changed:
         now = overview(results)
         leave("scores", "Scores", daily_artifacts.recent_scores(results, settings.signals))
-        leave("forecasts", "Forecasts", daily_artifacts.forecast_pictures(results, now))
+        if get_current_settings().server.ui.enabled:  # Pictures take a second, and a temporary server cannot show them.
+            leave("forecasts", "Forecasts", daily_artifacts.forecast_pictures(results, now))
         leave("rt", "Rt", daily_artifacts.rt_table(now))

@@ -4,6 +4,7 @@ Prefect's own temporary server shares the terminal, hears Ctrl-C before its clie
 """
 
 import importlib
+import logging
 import os
 import socket
 import subprocess
@@ -15,7 +16,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
-from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+from prefect.settings import get_current_settings, temporary_settings
 
 from epidrift.errors import InputError, RunError
 from epidrift.feeds.settings import without_secrets
@@ -35,16 +36,20 @@ class Server:
 def orchestration(port: int | None = None, log: IO[bytes] | None = None) -> Iterator[Server]:
     """With a `port`, a server of our own has the UI and the scheduler. Without, it only keeps the record of runs."""
     settings = get_current_settings()
-    if settings.api.url:
-        _check_reachable(settings.api.url)
-        yield Server(without_secrets(settings.ui_url or settings.api.url))
-        return
     with ExitStack() as stack:
+        # Prefect has taken over the root logger, which commands keep off the terminal. Our own notices belong there.
+        ours, notices = logging.getLogger("epidrift"), logging.StreamHandler()
+        ours.addHandler(notices)
+        stack.callback(ours.removeHandler, notices)
+        if settings.api.url:
+            _check_reachable(settings.api.url)
+            yield Server(without_secrets(settings.ui_url or settings.api.url))
+            return
         log = log or stack.enter_context(tempfile.TemporaryFile())
         process = stack.enter_context(_started(port, log, settings.home))
         importlib.import_module("epidrift.tasks.daily")  # Every flow needs it, and the server takes longer still.
         address = _address_of(process, log, settings.home)
-        stack.enter_context(temporary_settings({PREFECT_API_URL: f"{address}/api"}))
+        stack.enter_context(temporary_settings({"api.url": f"{address}/api", "server.ui.enabled": port is not None}))
         stack.callback(flush_records)
         yield Server(address, process)
 
