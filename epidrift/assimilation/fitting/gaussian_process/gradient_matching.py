@@ -104,6 +104,6 @@ class GradientMatching(PathMethod):
             raise InputError("from", f"no signal has {_FEWEST_POINTS} reports in the window.", "Choose a longer one.")
         days, counts = reports.day[reports.own[index]], np.maximum(reports.value[reports.own[index]], 0.0) + 0.5
         if system.signals[index].kind == "prevalence":
-            return regress(self.kernel, days + 1.0, np.log(counts))
+            return regress(self.kernel, days.astype(float) + 1, np.log(counts))
         lengths = reports.problem.evidence.lengths[days, index]
         return regress(self.kernel, days + 1 - lengths / 2, np.log(counts / lengths / reports.weekday[days, index]))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epidrift.assimilation.fitting.gaussian_process.reports import Reports
 from epidrift.models.arrays import Array
@@ -28,7 +29,7 @@ class Grid:
         return np.linspace(0.0, self.days, 2 * self.intervals + 1)
 
     @cached_property
-    def node_days(self) -> Array:
+    def node_days(self) -> NDArray[np.int64]:
         """The day that each node falls in."""
         return np.minimum(self.nodes.astype(int), self.days - 1)
 

@@ -66,7 +66,7 @@ def _matern_factor(family: Family, derivative: int) -> Array:
     factor = Polynomial(_MATERN[family])
     for _ in range(derivative):
         factor = factor.deriv() - factor
-    return factor.coef[::-1]
+    return np.asarray(factor.coef[::-1], dtype=float)
 
 
 @cache
@@ -84,4 +84,4 @@ def _generator(family: Family) -> Array:
     forcing = np.zeros_like(companion)
     forcing[-1, -1] = 1.0
     root = np.linalg.cholesky(linalg.solve_continuous_lyapunov(companion, -forcing))
-    return np.linalg.solve(root, companion @ root)
+    return np.asarray(np.linalg.solve(root, companion @ root), dtype=float)

@@ -12,6 +12,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
 from epidrift.assimilation.fitting.gaussian_process.kernels import Family, Kernel
@@ -42,7 +43,7 @@ def operators(family: Family, length: float, days: int, intervals: int) -> Opera
     kernel, nodes = Kernel(family, 1.0, length), np.linspace(0.0, days, 2 * intervals + 1)
     knots, middles = np.arange(0, len(nodes), 2), np.arange(1, len(nodes), 2)
 
-    def between(rows: Array, columns: Array, derivative: int) -> Array:
+    def between(rows: NDArray[np.integer], columns: NDArray[np.integer], derivative: int) -> Array:
         lags = rows[:, None] - columns
         return kernel.covariance(nodes, derivative)[np.abs(lags)] * np.sign(lags) ** (derivative % 2)
 

@@ -32,7 +32,7 @@ class Regression:
 
     def _root(self) -> Array:
         covariance = self.kernel.covariance(self.times[:, None] - self.times)
-        return np.linalg.cholesky(covariance + self.noise**2 * np.eye(len(self.times)))
+        return linalg.cholesky(covariance + self.noise**2 * np.eye(len(self.times)), lower=True)
 
 
 def regress(family: Family, times: Array, values: Array) -> Regression:

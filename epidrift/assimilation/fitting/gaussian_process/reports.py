@@ -50,7 +50,7 @@ class Reports:
     @property
     def usual_gap(self) -> int:
         """The median number of days from one day with a report to the next."""
-        return int(np.median(np.diff(np.unique(self.day))))
+        return int(np.median(np.diff(np.unique(self.day)).astype(float)))
 
     @property
     def guess(self) -> dict[str, float]:

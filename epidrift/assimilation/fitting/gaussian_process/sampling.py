@@ -123,4 +123,4 @@ def _proposal(history: _History, centre: Array, covariance: Array) -> tuple[Arra
         weight = history.accepted.sum() / (history.accepted.sum() + 2 * len(centre) ** 2)
         centre = weight * points.mean(axis=1) + (1 - weight) * centre
         covariance = weight * np.atleast_2d(np.cov(points)) + (1 - weight) * covariance
-    return centre, np.linalg.cholesky(covariance)
+    return centre, np.asarray(np.linalg.cholesky(covariance), dtype=float)

@@ -75,7 +75,7 @@ def _one_pass(equations: Equations, segments: Iterable[Segment], guess: Array | 
             np.einsum("cwsp,cwsp->p", directions, directions),
         ]
         sums = [total + part for total, part in zip(sums, parts, strict=True)] if sums else parts
-        first_path.append(np.where(directions[..., 0].any(axis=1)[:, None], terms[..., 0], np.nan))
+        first_path.append(np.where(directions[..., 0].any(axis=1, keepdims=True), terms[..., 0], np.nan))
     normal, squares, noise, count = sums
     inverse = _inverse(equations, normal[..., :-1])
     values = np.einsum("puv,pv->pu", inverse, normal[..., -1])
@@ -126,4 +126,4 @@ def _inverse(equations: Equations, information: Array) -> Array:
             "carry no noise, or keep in proportion.",
             "Fix one of them, or choose a window in which people are infected.",
         )
-    return np.linalg.inv(information)
+    return np.asarray(np.linalg.inv(information), dtype=float)
