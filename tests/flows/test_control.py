@@ -8,6 +8,7 @@ import xarray as xr
 from typer.testing import CliRunner
 
 from epidrift import InputError, RunError, load_project
+from epidrift.assimilation.control import Lever, Outlook, least_per_draw
 from epidrift.cli.app import app
 from epidrift.storage import Store
 from epidrift.tasks import control_problems
@@ -115,6 +116,13 @@ def test_python_gives_what_the_flow_stored_and_a_rerun_commits_nothing(path, sto
     runs = len(store.history())
     control_flow(path, "what_if", ONE_WORKER)
     assert len(store.history()) == runs
+
+
+def test_a_tracker_alone_gives_the_same_answer_as_the_store(path, store):
+    project = load_project(path)
+    outlook = Outlook.after(project.trackers(project.read().as_of(None))["up"])
+    stored = store.read_record("control/least")["value"].sel(location="up", scenario="baseline", lever="beta")
+    np.testing.assert_allclose(least_per_draw(outlook, Lever("beta", "scale", 0, 1, 1e-6), weeks=2).settings, stored)
 
 
 def test_python_needs_neither_prefect_nor_dask():
