@@ -8,8 +8,8 @@ from epidrift.models.arrays import Array
 
 # An epidemic's surprises are not normal: on the log scale, errors are near Student's t with these degrees.
 TAIL_DEGREES = 7.0
-MEMORY = 0.97  # per week
-_PRIOR_WEEKS = 8.0  # the evidence, assumed at the outset, that the spread is right
+MEMORY = 0.85  # per week
+_PRIOR_WEEKS = 4.0  # the evidence, assumed at the outset, that the spread is right
 _WILD = 2.5  # standard deviations, at which an error is cut
 _ONE_SD = special.stdtrit(TAIL_DEGREES, 0.84) / special.ndtri(0.84)
 _USUAL_ERROR = np.minimum(abs(special.stdtrit(TAIL_DEGREES, np.arange(0.5, 1000) / 1000)) / _ONE_SD, _WILD).mean()

@@ -61,8 +61,8 @@ def test_pooling_learns_how_far_growth_is_shared(common):
 @pytest.mark.parametrize("true_sd", [0.14, 0.2, 0.3])
 def test_recalibration_finds_the_true_spread(true_sd):
     learned = stretches(record(noise(true_sd)), np.zeros(SHAPE))[-1].mean()
-    # The prior keeps about a fifth of the weight.
-    assert 0.2 * learned == pytest.approx(0.8 * true_sd + 0.2 * 0.2, rel=0.07)
+    # Four weeks of prior stand beside 1 / (1 - 0.85) weeks of errors.
+    assert 0.2 * learned == pytest.approx(0.625 * true_sd + 0.375 * 0.2, rel=0.07)
 
 
 def test_the_better_variant_gains_the_weight_and_loses_it_when_it_fails():
