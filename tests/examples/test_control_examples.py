@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 
 from epidrift import load_project
+from epidrift.assimilation.control import Outlook
 from epidrift.storage import Store
-from epidrift.tasks.control_problems import check_controls
+from epidrift.tasks.control_problems import ControlProblem, check_controls, solve_location
 from epidrift.tasks.options import RunOptions
+from epidrift.tasks.refit_results import refit
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -35,17 +37,14 @@ def test_every_italian_region_gets_a_policy_that_holds_on_fresh_draws(data, tmp_
 
 
 @pytest.mark.reproduce
-@pytest.mark.usefixtures("prefect_server")
-def test_madrid_needs_more_protection_as_more_arrivals_are_infected(data, tmp_path, compare):
-    from epidrift.flows.control import control_flow
-    from epidrift.flows.refit import refit_flow
-
+def test_madrid_needs_more_protection_as_more_arrivals_are_infected(data, compare):
     # Short chains, to save minutes: the order of the answers must hold draw by draw, converged or not.
-    overrides = ("refit.stages.steps=2000", "control.protection.draws=500")
-    options = RunOptions(output=tmp_path, mirror=data / "madrid", overrides=overrides, workers=1)
-    refit_flow(EXAMPLES / "madrid.toml", options=options)
-    control_flow(EXAMPLES / "madrid.toml", "protection", options)
-    p = Store(tmp_path).read_record("control/protection")["value"].sel(location="MD", lever="p")
+    project = load_project(EXAMPLES / "madrid.toml", ["refit.stages.steps=1000"], mirror=data / "madrid")
+    posterior = refit(project, "stages", earlier={"first_guess": refit(project, "first_guess")}).posterior
+    origin = posterior.problem.evidence.last
+    outlook = Outlook(posterior.system, posterior.members(origin, 300), origin)
+    problem = ControlProblem(project, "protection", {"MD": outlook}, doubts=())
+    p = problem.result(map(solve_location, problem.jobs)).cube["value"].sel(location="MD", lever="p")
     inside = ((p > 0) & (p < 1)).sel(scenario="baseline").mean().item()
     compare("Madrid: share of draws with p inside its bounds", inside, "nearly all", 0.9, 1)
     assert (np.diff(p.values, axis=0) <= 1e-9).all()
