@@ -89,7 +89,6 @@ def test_if2_on_consett(compare):
     priors = {"beta": LogNormal(10 / 7, 0.7), "eta": Uniform(0.0, 1.0), "cases_ascertainment": Uniform(0.0, 1.0)}
     problem = Problem(system, consett.EVIDENCE, priors=priors, likelihood=FILTERS["particle"](members=2000))
     found = fit(problem, "if2", starts=4).fit
-    print(found.best, found.tables["searches"])
     assert found.converged
     compare("Consett: IF2's log-likelihood", found.statistics["log_likelihood"], -104.27, -105, -103)
 
