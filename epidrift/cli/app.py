@@ -1,7 +1,5 @@
 """The `epidrift` command: its subcommands, and the exit status for each kind of failure."""
 
-import importlib
-import importlib.util
 import os
 import sys
 from typing import Annotated
@@ -9,16 +7,23 @@ from typing import Annotated
 import typer
 
 import epidrift
+from epidrift.cli.backtest import backtest
+from epidrift.cli.check import check
+from epidrift.cli.control import control
+from epidrift.cli.demo import demo
+from epidrift.cli.export import export
+from epidrift.cli.init import init
+from epidrift.cli.refit import refit
+from epidrift.cli.report import report
+from epidrift.cli.run import run
+from epidrift.cli.serve import serve
+from epidrift.cli.simulate import simulate
+from epidrift.cli.status import status
 from epidrift.errors import InputError, RunError
 
-COMMANDS = (
-    "demo", "init", "check", "run", "refit", "control", "backtest", "simulate", "serve", "status", "report", "export",
-)  # fmt: skip
-
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _name in COMMANDS:
-    if importlib.util.find_spec(f"epidrift.cli.{_name}"):
-        app.command(_name)(getattr(importlib.import_module(f"epidrift.cli.{_name}"), _name))
+for _command in (demo, init, check, run, refit, control, backtest, simulate, serve, status, report, export):
+    app.command()(_command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -29,9 +34,7 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _root(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
     """Keep an epidemic model locked on to surveillance data."""
 

@@ -13,20 +13,15 @@ from rich.text import Text
 
 from epidrift.cli.options import Mirror, Output, Overrides
 from epidrift.cli.results import Results, find_store
+from epidrift.storage.trend import TREND_WORDS
 
 if TYPE_CHECKING:
     from epidrift.storage.reading import Reader
 
 _MOST_LOCATIONS = 60
 _MOST_WARNINGS = 10
-# The lowest probability that Rt is above 1 for each word. Colours only repeat what the words say.
-_TRENDS = (
-    (0.9, "growing", "bold red"),
-    (0.75, "likely growing", "red"),
-    (0.25, "unclear", ""),
-    (0.1, "likely falling", "blue"),
-    (0.0, "falling", "bold blue"),
-)
+_STYLES = ("bold red", "red", "", "blue", "bold blue")  # Colours only repeat what the words say.
+_TRENDS = tuple((*trend, style) for trend, style in zip(TREND_WORDS, _STYLES, strict=True))
 
 
 def status(

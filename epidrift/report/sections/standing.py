@@ -11,15 +11,10 @@ from epidrift.report import scope
 from epidrift.report.page.blocks import Block, Cell, Column, Section, Table, Text, Tiles, Tone, section
 from epidrift.report.results import RECENT_WEEKS, Standing
 from epidrift.report.wording import MISSING, capital, chance, count, day, estimate, plural, ratio, spoken
+from epidrift.storage.trend import TREND_WORDS
 
-# The lowest probability that Rt is above 1 for each word.
-TRENDS: tuple[tuple[float, str, Tone], ...] = (
-    (0.9, "growing", "up"),
-    (0.75, "likely growing", "leaning-up"),
-    (0.25, "unclear", "flat"),
-    (0.1, "likely falling", "leaning-down"),
-    (0.0, "falling", "down"),
-)
+_TONES: tuple[Tone, ...] = ("up", "leaning-up", "flat", "leaning-down", "down")
+TRENDS = tuple((*trend, tone) for trend, tone in zip(TREND_WORDS, _TONES, strict=True))
 _NAMED = 5
 
 
