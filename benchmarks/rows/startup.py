@@ -1,0 +1,49 @@
+"""What a user waits for before any work is done, each part by itself, in wall time."""
+
+import json
+import sys
+from collections.abc import Iterator
+
+from benchmarks.commands import EPIDRIFT, daily_run, execute, own_prefect
+from benchmarks.results import Failed, Line, Target, duration
+from benchmarks.setting import ROOT, Setting
+
+ITALY = ROOT / "examples" / "italy.toml"
+IMPORT_PREFECT = "from epidrift.tasks.server import orchestration"
+
+
+def fastest(rounds: int, *command: object) -> float:
+    return min(execute(command)[0] for _ in range(rounds))
+
+
+def prefect(setting: Setting) -> Iterator[Line]:
+    environment = own_prefect(setting.folder())
+    for when in ("the first time", "later"):
+        seconds, _ = execute([sys.executable, "-c", f"{IMPORT_PREFECT}\nwith orchestration(): pass"], environment)
+        yield Line(f"Importing Prefect, and starting and stopping its server: {when}", seconds, unit=" s")
+
+
+def compiling(setting: Setting) -> Iterator[Line]:
+    """Numba's trace lists every pass of its compiler, and so also shows a function that is never cached."""
+    caches = {"EPIDRIFT_CACHE": str(setting.folder()), "NUMBA_CACHE_DIR": str(setting.folder())}
+    options = ("--mirror", setting.data("italy"), "--as-of", "2020-04-30", "--workers", 1)
+    seconds, passes = [], []
+    for trace in (setting.folder() / "trace.json" for _ in range(2)):
+        seconds.append(daily_run(setting, ITALY, *options, output=None, NUMBA_CHROME_TRACE=str(trace), **caches).flow)
+        passes.append(len(json.loads(trace.read_text())) // 2)
+    if not passes[0]:
+        raise Failed("Numba's trace shows no compiling even with empty caches")
+    note = f"a first run took {duration(seconds[0])}, and the same again {duration(seconds[1])}"
+    yield Line("Compiling for Italy, with empty caches", seconds[0] - seconds[1], unit=" s", note=note)
+    yield Line(
+        "Compiler passes in a second run", passes[1], Target("at most", 0), "", note=f"{passes[0]:,} in the first"
+    )
+
+
+def measure(setting: Setting) -> Iterator[Line]:
+    rounds = 1 if setting.toy else 5
+    yield Line("`epidrift --help`", fastest(rounds, *EPIDRIFT, "--help"), Target("at most", 0.3), " s")
+    yield from prefect(setting)
+    check = fastest(rounds, *EPIDRIFT, "check", ITALY, "--mirror", setting.data("italy"))
+    yield Line("`epidrift check`, Italy", check, Target("at most", 2), " s")
+    yield from compiling(setting)
