@@ -40,6 +40,7 @@ class DailyRun:
         self.origin: date = surveillance.table["end"].max().date()
         self.trackers = project.trackers(surveillance, read_promotions(transaction))
         self.starts: dict[str, date | None] = {}  # the checkpoint that each location resumes from
+        self.current: set[str] = set()  # the locations whose stored analysis is already up to date
         self.analysed = Analysed()
         self.notes: list[str] = []
         self.trouble: list[str] = []
@@ -125,9 +126,9 @@ def find_checkpoints(run: DailyRun) -> bool:
     stored = run.transaction.list_checkpoints()
     digests = {location: Digests(tracker) for location, tracker in run.trackers.items()}
     wanted = run.project.settings.forecast.model_dump_json()
-    current = all(each.is_current(stored.get(location, ())) for location, each in digests.items())
+    run.current = {location for location, each in digests.items() if each.is_current(stored.get(location, ()))}
     if (
-        current
+        len(run.current) == len(digests)
         and run.transaction.read_note("forecast_settings") == wanted
         and not run.transaction.read_note("failures")
     ):
@@ -161,8 +162,9 @@ def assimilate(run: DailyRun) -> None:
             starts = {location: run.starts[location] for location in block.states}
             for group, cube in block.cubes.items():
                 store.write_series(group, cube, {name: day and day + timedelta(1) for name, day in starts.items()})
-            store.drop_checkpoints(starts)
-            store.write_checkpoints(block.checkpoints)
+            # Replacing a checkpoint counts as a change, and a run that only tries a failure again must make none.
+            store.drop_checkpoints({name: day for name, day in starts.items() if name not in run.current})
+            store.write_checkpoints(each for each in block.checkpoints if each.location not in run.current)
             run.analysed.include(block)
             advance(len(block.states) + len(block.failures))
     if not run.analysed.states:
