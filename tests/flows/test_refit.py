@@ -137,7 +137,7 @@ def test_the_artifact_holds_the_diagnostics_with_labels_as_text(loop):
 
 def test_the_report_shows_the_refits(loop):
     page = (loop[0].output / "report.html").read_text()
-    assert "rushed" in page and "budget ended" in page
+    assert "rushed" in page and "It converged at 0 of 1 locations" in page
 
 
 def test_an_unchanged_refit_is_not_repeated(path, loop):
