@@ -31,10 +31,13 @@ def control(
     )
     check_controls(options.load(project), name)  # A mistake is refused before Prefect takes its time to start.
 
-    from epidrift.flows.control import control_flow
+    from epidrift.tasks.server import orchestration
 
-    summary = control_flow(project.resolve(), name, options)
-    _print(summary)
+    with orchestration():
+        from epidrift.flows.control import control_flow
+
+        summary = control_flow(project.resolve(), name, options)
+        _print(summary)
     if summary.failed:
         raise typer.Exit(3)
 

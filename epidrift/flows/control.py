@@ -7,13 +7,15 @@ from prefect import flow
 from epidrift.tasks import control as steps
 from epidrift.tasks.cluster import Cluster
 from epidrift.tasks.daily import publish
+from epidrift.tasks.naming import name_run
 from epidrift.tasks.options import RunOptions
 
 
-@flow(name="control", persist_result=False)
+@flow(name="control", flow_run_name="{path.stem}", persist_result=False)
 def control_flow(path: Path, name: str | None = None, options: RunOptions = RunOptions()) -> steps.ControlSummary:
     """Solves one `[control.NAME]`, or all. A daily run may go on meanwhile: the lock is held only to commit."""
     project = options.load(path)
+    name_run(project)
     problems = steps.read_estimates(project, name)
     with Cluster(options.workers, options.scheduler) as cluster:
         results = [steps.solve(problem, cluster) for problem in problems]
