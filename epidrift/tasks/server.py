@@ -10,12 +10,14 @@ import socket
 import subprocess
 import sys
 import tempfile
+import urllib.request
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
+import httpx
 from prefect.settings import get_current_settings, temporary_settings
 
 from epidrift.errors import InputError, RunError
@@ -45,11 +47,13 @@ def orchestration(port: int | None = None, log: IO[bytes] | None = None) -> Iter
             _check_reachable(settings.api.url)
             yield Server(without_secrets(settings.ui_url or settings.api.url))
             return
+        _bypass_proxies()
         log = log or stack.enter_context(tempfile.TemporaryFile())
         process = stack.enter_context(_started(port, log, settings.home))
         importlib.import_module("epidrift.tasks.daily")  # Every flow needs it, and the server takes longer still.
         address = _address_of(process, log, settings.home)
         stack.enter_context(temporary_settings({"api.url": f"{address}/api", "server.ui.enabled": port is not None}))
+        _check_reachable(f"{address}/api")
         stack.callback(flush_records)
         yield Server(address, process)
 
@@ -66,13 +70,22 @@ def flush_records() -> None:
 def _check_reachable(url: str) -> None:
     from prefect import get_client
 
-    with temporary_settings({"client.server_version_check_enabled": False}), get_client(sync_client=True) as client:
-        error = client.api_healthcheck()
-    if error is not None:
-        raise RunError(
-            f"no Prefect server answers at {without_secrets(url)} ({type(error).__name__}).\n"
-            "Start it, or unset PREFECT_API_URL to have epidrift start its own."
-        )
+    place, fix = without_secrets(url), "Start it, or unset PREFECT_API_URL to have epidrift start its own."
+    try:
+        with temporary_settings({"client.server_version_check_enabled": False}), get_client(sync_client=True) as client:
+            client.read_flows(limit=1)
+    except httpx.HTTPStatusError as error:
+        status = error.response.status_code
+        fix = "Set PREFECT_API_AUTH_STRING or PREFECT_API_KEY." if status in (401, 403) else "Does it end in /api?"
+        raise RunError(f"the server at {place} answered {status}.\n{fix}") from None
+    except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
+        raise RunError(f"no Prefect server answers at {place} ({type(error).__name__}).\n{fix}") from None
+
+
+def _bypass_proxies() -> None:
+    """An office's proxy cannot reach a server on this machine."""
+    if (proxies := urllib.request.getproxies_environment()) and proxies.get("no") != "*":
+        os.environ["no_proxy"] = ",".join(filter(None, (proxies.get("no"), "127.0.0.1")))
 
 
 @contextmanager
