@@ -83,8 +83,7 @@ def assimilate(
 def log_likelihood(method: Filter, system: StateSpace, days: Iterable[Day], stream: Stream) -> float:
     """Of the model as declared. Give `method` an infinite `outlier`, so that every report counts in full."""
     return sum(
-        moment.step.diagnostics.log_density
-        for moment in assimilate(method, system, days, stream, recover=False)
+        moment.step.diagnostics.log_density for moment in assimilate(method, system, days, stream, recover=False)
     )
 
 

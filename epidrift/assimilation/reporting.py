@@ -71,13 +71,9 @@ def dispersions(reports: Array, lengths: Array, factors: Array) -> Array:
             continue
         # Square roots are tame at zero, and logs at large counts: this scale passes from one to the other.
         mean = count.sum() / exposure.sum() * exposure[1]
-        scaled = (
-            2 * np.arcsinh(np.sqrt((count * exposure[1] / exposure + 0.375) * inverse)) / np.sqrt(inverse)
-        )
+        scaled = 2 * np.arcsinh(np.sqrt((count * exposure[1] / exposure + 0.375) * inverse)) / np.sqrt(inverse)
         share = (when[1] - when[0]) / (when[2] - when[0])
-        miss = (scaled[1] - (1 - share) * scaled[0] - share * scaled[2]) ** 2 / (
-            1 + share**2 + (1 - share) ** 2
-        )
+        miss = (scaled[1] - (1 - share) * scaled[0] - share * scaled[2]) ** 2 / (1 + share**2 + (1 - share) ** 2)
         variance = inverse + 1 / mean
         says = (inverse / variance) ** 2
         kept = 1 - says * (1 - DISPERSION_MEMORY)

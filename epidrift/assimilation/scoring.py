@@ -27,7 +27,7 @@ def scores(quantiles: Array, observed: Array) -> dict[str, Array]:
     total, spread = wis(quantiles, observed), wis(quantiles, quantiles[..., MEDIAN])
     truth = observed[..., None]
 
-    def covered(low: float, high: float) -> Array:
+    def covered(low: float, high: float) -> np.ndarray:
         return (quantiles[..., LEVELS.index(low)] <= observed) & (observed <= quantiles[..., LEVELS.index(high)])
 
     measures = {

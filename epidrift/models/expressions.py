@@ -42,9 +42,7 @@ _SPLIT = "Simplify it, or split the transition in two."
 def parse(text: str, names: Mapping[str, sympy.Expr], place: str) -> sympy.Expr:
     """Translate `text`, in which each of `names` stands for its expression. Errors name `place`."""
     if len(text) > MAX_LENGTH:
-        raise InputError(
-            place, f"the expression has {len(text):,} characters; the limit is {MAX_LENGTH:,}.", _SPLIT
-        )
+        raise InputError(place, f"the expression has {len(text):,} characters; the limit is {MAX_LENGTH:,}.", _SPLIT)
     try:
         tree = ast.parse(" ".join(text.split()), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):

@@ -30,9 +30,7 @@ class Layout:
 
     @cached_property
     def stages(self) -> tuple[range, ...]:
-        return tuple(
-            range(row - count, row) for row, count in zip(self.expected, self.stage_counts, strict=True)
-        )
+        return tuple(range(row - count, row) for row, count in zip(self.expected, self.stage_counts, strict=True))
 
     @cached_property
     def counts(self) -> slice:

@@ -45,9 +45,7 @@ class Drifting:
     def __post_init__(self) -> None:
         bounds = self.prior.transform
         if not (self.drift >= 0 and self.half_life > 0):
-            raise InputError(
-                "drift", "it is negative, or half_life is not positive.", "Give positive values."
-            )
+            raise InputError("drift", "it is negative, or half_life is not positive.", "Give positive values.")
         if self.towards == "threshold" and bounds != Transform(0.0):
             raise InputError(
                 "towards",
@@ -55,9 +53,7 @@ class Drifting:
                 "Use a lognormal or gamma prior.",
             )
         if not isinstance(self.towards, str) and not bounds.low < self.towards < bounds.high:
-            raise InputError(
-                "towards", f"{self.towards} is outside the prior's bounds.", "Move it inside them."
-            )
+            raise InputError("towards", f"{self.towards} is outside the prior's bounds.", "Move it inside them.")
 
 
 Constant: TypeAlias = Fixed | Estimated
@@ -79,9 +75,7 @@ class Piecewise:
     def __post_init__(self) -> None:
         needed = len(self.dates) + (self.shape == "constant")
         if not self.dates or list(self.dates) != sorted(set(self.dates)):
-            raise InputError(
-                "dates", "they are missing, repeated or out of order.", "List each once, earliest first."
-            )
+            raise InputError("dates", "they are missing, repeated or out of order.", "List each once, earliest first.")
         if len(self.values) != needed:
             raise InputError(
                 "values",

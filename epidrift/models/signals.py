@@ -41,9 +41,7 @@ class Signal:
     def __post_init__(self) -> None:
         place = f"signals.{self.name}"
         if self.noise not in NOISES:
-            raise InputError(
-                f"{place}.noise", f'"{self.noise}" is not known.', choose_from(self.noise, NOISES)
-            )
+            raise InputError(f"{place}.noise", f'"{self.noise}" is not known.', choose_from(self.noise, NOISES))
         if self.family.setting == "sd" and self.spread is None:
             raise InputError(place, f'"{self.noise}" noise needs a standard deviation.', f"Set {place}.sd.")
         if isinstance(self.spread, Fixed) and self.spread.value <= 0:

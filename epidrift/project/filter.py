@@ -45,7 +45,7 @@ class FilterSettings(Section):
 
     def _split(self, whole: Filter, place: str) -> Filter:
         kinds = {"enkf": SplitEnKF, "particle": Islands}
-        if self.method not in kinds or getattr(whole, "relaxation", 0):
+        if self.method not in kinds or getattr(whole, "relaxation", False):
             raise InputError(place, "only enkf (with no relaxation) and particle can be split.", "Set it to 1.")
         if self.members % self.blocks or self.members < _SMALLEST_BLOCK * self.blocks:
             raise InputError(

@@ -65,20 +65,14 @@ class ParameterSettings(Section):
 
     def _base(self, place: str, default: Parameter | None) -> Parameter:
         kinds = self._kinds()
-        motion = {
-            key: value
-            for key in ("drift", "half_life", "towards")
-            if (value := getattr(self, key)) is not None
-        }
+        motion = {key: value for key in ("drift", "half_life", "towards") if (value := getattr(self, key)) is not None}
         if len(kinds) > 1:
             raise InputError(place, f"it has both {kinds[0]} and {kinds[1]}.", "Keep one of them.")
         if (self.dates is None) != (self.values is None):
             raise InputError(place, "dates and values go together.", "Give both.")
         base = default
         if self.dates is not None and self.values is not None:
-            base = Piecewise(
-                self.dates, tuple(constant(each, f"{place}.values") for each in self.values), self.shape
-            )
+            base = Piecewise(self.dates, tuple(constant(each, f"{place}.values") for each in self.values), self.shape)
         elif self.value is not None:
             base = Fixed(number(self.value, place))
         elif self.prior is not None:

@@ -49,10 +49,10 @@ def analyse(jobs: Sequence[AnalysisJob]) -> Analysed:
     block, tracks = Analysed(), dict[str, Track]()
     for job in jobs:
         location, tracker = job.location, job.tracker
-        start = (job.start.day, job.start.arrays) if job.start else (None, None)
+        after, state = (job.start.day, job.start.arrays) if job.start else (None, None)
         try:
-            track = tracker.track(*start, job.keep) if job.summaries else None
-            states = track.states if track else tracker.states(*start, job.keep)
+            track = tracker.track(after, state, job.keep) if job.summaries else None
+            states = track.states if track else tracker.states(after, state, job.keep)
             if tracker.hindcasts:
                 block.hindcasts[location] = hindcasts_of(tracker, states[tracker.evidence.last])
         except FAILURES as error:

@@ -78,7 +78,9 @@ def _place(fit: xr.Dataset) -> Place:
     checks = {"reports": "reports", "mse": "MSE", "r2": "R²", "coverage_50": "in 50%", "coverage_95": "in 95%"}
     remarks = []
     if figures := [f"{label} {float(fit[key]):,.2f}" for key, label in _FIGURES.items() if key in fit]:
-        remarks.append(f"At the best point: {'; '.join(figures)}.".replace("; acceptance", ". Acceptance"))
+        at_best = [figure for figure in figures if not figure.startswith("acceptance")]
+        remarks += [f"At the best point: {'; '.join(at_best)}."] if at_best else []
+        remarks += [f"{figure.capitalize()}." for figure in figures if figure not in at_best]
     if "total_infected" in fit:
         low, middle, high = fit["total_infected"].sel(quantile=[0.025, 0.5, 0.975]).values
         remarks.append(f"Infected by {fit['last'].item()}: {middle:,.0f} (95% interval {low:,.0f} to {high:,.0f}).")

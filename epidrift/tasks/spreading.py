@@ -15,4 +15,4 @@ def analyse_on(cluster: Cluster, project: Project, jobs: Iterable[AnalysisJob], 
     if not isinstance(project.method, Split) or cluster.size == 1:
         return in_blocks(cluster, analyse, jobs, count)
     placed = replace(project.method, placement=cluster)
-    return (analyse([replace(job, tracker=replace(job.tracker, method=placed))]) for job in jobs)  # type: ignore[arg-type]
+    return (analyse([replace(job, tracker=replace(job.tracker, method=placed))]) for job in jobs)

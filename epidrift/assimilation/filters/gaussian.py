@@ -108,7 +108,7 @@ class GaussianFilter:
         if any(trouble := outliers(innovations, self.outlier)):
             widening = np.diag(tempering(misses, variances - 1.0, self.outlier) ** -2 - 1.0)
             noise, total = noise + widening, total + widening
-        precision = np.linalg.inv(total)
+        precision = np.linalg.inv(total).astype(float, copy=False)
         diagnostics = Diagnostics(innovations, log_density, trouble=trouble)
         return Correction(reading, cross @ precision, precision, noise, diagnostics)
 

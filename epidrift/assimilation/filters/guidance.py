@@ -46,7 +46,7 @@ class Guide:
         sd = np.sqrt(covariance.diagonal())
         scale = np.divide(1.0, sd, out=np.zeros_like(sd), where=sd > 1e-9)
         # The share of the effective size that the slopes use up. With too few particles they are left at zero.
-        spent = (np.count_nonzero(scale) + 1) * float(weights @ weights)
+        spent = float((np.count_nonzero(scale) + 1) * (weights @ weights))
         scale, spent = (scale, spent) if spent < 0.5 else (0 * scale, 0.0)
         correlation = covariance * np.outer(scale, scale) + _RIDGE * np.eye(len(scale))
         slopes = np.linalg.solve(correlation, scale[:, None] * (weighted @ anomalies.T)).T * scale

@@ -23,7 +23,7 @@ def stretches(record: Record, shifts: Array) -> Array:
     """
     own, noise = record.spread**2 + 1e-6, record.report_variance
     errors = np.minimum(np.abs(record.outcome - record.centre - shifts) / np.sqrt(own + noise), _WILD)
-    weeks = known_by_then((~np.isnan(errors)).any(axis=1) * 1.0, MEMORY)
+    weeks = known_by_then(np.isfinite(errors).max(axis=1).astype(float), MEMORY)
     total = known_by_then(mean_over_locations(errors)[:, 0] / _USUAL_ERROR, MEMORY)
     ratio = ((total + _PRIOR_WEEKS) / (weeks + _PRIOR_WEEKS))[:, None]
     return np.sqrt(np.clip((ratio**2 * (own + noise) - noise) / own, 0.25, 4.0))

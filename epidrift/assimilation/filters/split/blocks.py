@@ -79,8 +79,8 @@ class Split:
         return self.whole.members  # type: ignore[attr-defined]
 
     @property
-    def part(self) -> Filter:
-        """The filter of one block."""
+    def part(self) -> Any:
+        """The filter of one block: of the same class as `whole`."""
         return replace(self.whole, members=self.members // self.blocks)  # type: ignore[type-var]
 
     def start(self, system: StateSpace, day: Day, stream: Stream) -> State:
