@@ -32,9 +32,12 @@ def refit(
     loaded = options.load(project)
     plan_refits(loaded, name)  # A mistake is refused before Prefect takes its time to start.
 
-    from epidrift.flows.refit import refit_flow
+    from epidrift.tasks.server import orchestration
 
-    accounts = refit_flow(project.resolve(), name, options, as_of)
+    with orchestration():
+        from epidrift.flows.refit import refit_flow
+
+        accounts = refit_flow(project.resolve(), name, options, as_of)
     for account in accounts:
         _print(account)
     print(f"Report: {loaded.output / 'report.html'}")

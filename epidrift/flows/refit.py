@@ -10,16 +10,18 @@ from epidrift.tasks import refit as steps
 from epidrift.tasks.cluster import Cluster
 from epidrift.tasks.daily import publish
 from epidrift.tasks.ingest import read_feeds
+from epidrift.tasks.naming import name_run
 from epidrift.tasks.options import RunOptions
 from epidrift.tasks.refit_account import Account
 
 
-@flow(name="refit", persist_result=False)
+@flow(name="refit", flow_run_name="{path.stem}", persist_result=False)
 def refit_flow(
     path: Path, name: str | None = None, options: RunOptions = RunOptions(), as_of: date | None = None
 ) -> list[Account]:
     """Fits one `[refit.NAME]`, or all. A daily run may go on meanwhile: the lock is held only to commit each."""
     project = options.load(path)
+    name_run(project, as_of)
     plans = plan_refits(project, name)
     surveillance = read_feeds(project).as_of(as_of)
     runs, accounts = [steps.RefitRun(project, plan, surveillance) for plan in plans], []

@@ -52,7 +52,7 @@ class DailyRun:
 
     @cached_property
     def place_names(self) -> dict[str, str]:
-        return findings.place_names(self.surveillance.locations)
+        return findings.place_names(self.surveillance.locations, self.project.name)
 
     def diagnostics(self, results: Reader) -> xr.Dataset:
         """Of the locations that are in the feed."""

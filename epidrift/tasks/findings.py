@@ -2,16 +2,18 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from enum import StrEnum
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from epidrift.feeds.surveillance import SINGLE_LOCATION
 from epidrift.models.flags import Trouble
 from epidrift.report.wording import plural
 
+_HABIT = 8  # the reports from which a series' usual gap is judged
 _BROKEN = Trouble.DIVERGED | Trouble.COLLAPSED | Trouble.IMPOSSIBLE | Trouble.NOT_FINITE
 _BROKEN_DAYS = 3
 # A sound filter has 7 of 14 reports outside their 90% intervals with probability 0.0002.
@@ -54,8 +56,10 @@ class Finding:
         return self.kind.value, self.location, self.signal
 
 
-def place_names(locations: pd.DataFrame) -> dict[str, str]:
-    """Each location's label, with its code if they differ."""
+def place_names(locations: pd.DataFrame, project: str) -> dict[str, str]:
+    """Each location's label, with its code if they differ. A feed with no locations goes by the project's name."""
+    if list(locations.index) == [SINGLE_LOCATION]:
+        return {SINGLE_LOCATION: project}
     return {
         code: f"{label} ({code})" if isinstance(label, str) and label not in ("", code) else code
         for code, label in locations["label"].items()
@@ -69,6 +73,7 @@ def failed(failures: Mapping[str, str], names: Mapping[str, str]) -> Iterator[Fi
 
 def stale(table: pd.DataFrame, today: date, limit: int | None, names: Mapping[str, str]) -> Iterator[Finding]:
     """Signals that are overdue everywhere, and locations that have fallen silent while the others go on."""
+    table = table.groupby(["location", "signal"]).tail(_HABIT)
     for signal, last in _overdue(table, "signal", pd.Timestamp(today), limit).items():
         text = f"The feed of {signal} is stale: it ends on {last:%Y-%m-%d}, {plural((today - last.date()).days, 'day')}"
         yield Finding(Kind.STALE, f"{text} before {today}.", signal=signal)
@@ -78,7 +83,7 @@ def stale(table: pd.DataFrame, today: date, limit: int | None, names: Mapping[st
 
 def _overdue(table: pd.DataFrame, key: str, now: pd.Timestamp, limit: int | None) -> pd.Series:
     """Their last dates. With no `limit`, the longest of the recent gaps is allowed twice over, and at least 4 days."""
-    ends = table[[key, "end"]].drop_duplicates().sort_values("end").groupby(key).tail(8)
+    ends = table[[key, "end"]].drop_duplicates().sort_values("end").groupby(key).tail(_HABIT)
     last = ends.groupby(key)["end"].max()
     gap = ends.groupby(key)["end"].diff().dt.days.groupby(ends[key]).max().fillna(7)
     return last[(now - last).dt.days > ((2 * gap).clip(lower=4) if limit is None else limit)]
@@ -123,7 +128,7 @@ def crossed(diagnostics: xr.Dataset, since: date, names: Mapping[str, str]) -> I
 
 def recent_trouble(diagnostics: xr.Dataset, origin: date, names: Mapping[str, str]) -> list[str]:
     """A line for each location and signal that had trouble in the last two weeks, with the most troubled first."""
-    since = date.fromordinal(origin.toordinal() - _TROUBLE_DAYS + 1)
+    since = origin - timedelta(_TROUBLE_DAYS - 1)
     met = sorted(
         _flagged(diagnostics, since, ~Trouble(0)), key=lambda each: (-np.count_nonzero(each[3] & _BROKEN), *each[1::-1])
     )
@@ -156,7 +161,8 @@ def _troubles(days: np.ndarray, flags: np.ndarray) -> str:
 
 
 def _signals(diagnostics: xr.Dataset) -> list[str]:
-    return [name.removesuffix("_innovation") for name in map(str, diagnostics) if name.endswith("_innovation")]
+    names = (name.removesuffix("_flags") for name in map(str, diagnostics) if name.endswith("_flags"))
+    return [name for name in names if f"{name}_innovation" in diagnostics]
 
 
 def _days(cube: xr.Dataset) -> np.ndarray:

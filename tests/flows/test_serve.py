@@ -68,7 +68,7 @@ def test_after_a_power_cut_it_catches_up_notifies_and_refits(tmp_path):
         assert not Store(towns.output_of(path)).exists()
 
         with serving(path, quiet, rigid, "--set=schedule.notify=custom-webhook/inbox") as served:
-            served.wait_for_line(" refit ")
+            served.wait_for_line("refit towns")
             assert len(served.runs("daily", "CRASHED")) == len(served.runs("refit", "COMPLETED")) == 1
             messages = {each["subject"]: each["body"] for each in received}
             assert "fits cases badly at Simulated north (a)" in messages["towns: epidrift.filter.misfit"]
