@@ -12,7 +12,7 @@ from benchmarks.setting import Setting
 
 PROJECT = """
 simulated = true
-feeds.main.source = "cases.csv"
+feeds.main = {{ source = "cases.csv", location = "location" }}
 signals.cases.column = "cases"
 population = {{ source = "people.csv", location = "location", column = "people" }}
 filter.members = {members}
