@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -88,7 +88,7 @@ class Dynamics:
     def advance(self, x: Array, p: Array, stream: Stream) -> Array:
         """One day, in place: its transfers, then its transitions. Returns the flows (transitions, members)."""
         self.transfer(x, p)
-        return self.flow(x, p, stream, np.ones(x.shape[1]))
+        return self.flow(x, p, stream, _whole_day(x.shape[1]))
 
     def transfer(self, x: Array, p: Array) -> None:
         for each in self.model.transfers:
@@ -120,6 +120,12 @@ class Dynamics:
         specs, algebra = self.model.specs, self.algebra
         fixed = {algebra.names[name]: spec.value for name, spec in specs.items() if isinstance(spec, Fixed)}
         return any(not size.subs(fixed).is_zero for size in algebra.noise_sizes.values())
+
+
+@lru_cache(maxsize=8)
+def _whole_day(members: int) -> Array:
+    """Shared between calls, since kernels only read a span."""
+    return np.ones(members)
 
 
 def with_imports(model: Model, per_day: float) -> Model:

@@ -32,6 +32,14 @@ def _float_of(context: Any, bits: Any) -> Any:
     return types.float64(types.int64), emit
 
 
+@njit(**OPTIONS)
+def aligned(size: int) -> np.ndarray:
+    """An empty array that starts on a cache line, so that no vector of eight straddles two."""
+    room = np.empty(size + 7)
+    skip = -np.int64(room.ctypes.data) // 8 % 8
+    return room[skip : skip + size]
+
+
 @njit(forceinline=True, **OPTIONS)
 def log(x: float) -> float:
     """The natural log of a positive, finite, normal number, from the series of artanh."""

@@ -18,8 +18,12 @@ Picks = NDArray[np.intp]  # for each new particle, the old one that it copies
 _GOLDEN_SHARE = (math.sqrt(5) - 1) / 2
 
 
+@njit(**{**OPTIONS, "fastmath": {"contract", "reassoc"}})
 def effective_size(weights: Array) -> float:
-    return float(1.0 / np.einsum("m,m", weights, weights))
+    squares = 0.0
+    for particle in range(len(weights)):
+        squares += weights[particle] * weights[particle]
+    return 1.0 / squares
 
 
 def normalised(log_weights: Array) -> tuple[Array, float]:

@@ -9,7 +9,7 @@ import numpy as np
 from numba import njit
 
 from epidrift.models.arrays import Array
-from epidrift.models.vector_math import OPTIONS, exp_and_expm1, log, log1p, random_bits, uniform
+from epidrift.models.vector_math import OPTIONS, aligned, exp_and_expm1, log, log1p, random_bits, uniform
 
 BLOCK = 256  # the most members in one call
 POISSON_TRIALS = 2.0**40  # Bin(n, m / n) is within m / n of Poisson(m) in total variation
@@ -17,7 +17,7 @@ POISSON_TRIALS = 2.0**40  # Bin(n, m / n) is within m / n of Poisson(m) in total
 _LARGE_MEAN = 32.0  # where the two methods cost the same; rejection is valid from 10
 _LARGEST_TRIALS = 2.0**53
 _MOST_TERMS = 120  # below _LARGE_MEAN, more successes have a chance under 1e-30
-_TERMS_AT_ONCE = 4
+_TERMS_AT_ONCE = 8
 _VECTOR = 8
 
 # Rows of the workspace, at constant offsets so that the compiler can tell them apart.
@@ -26,7 +26,9 @@ _N, _P, _COUNT, _ODDS, _MASS, _LEVEL, _QUEUE_N, _QUEUE_P, _QUEUE_LANE, _QUEUE_CO
 
 @njit(**OPTIONS)
 def workspace() -> Array:
-    return np.zeros(_END)
+    w = aligned(_END)
+    w[:] = 0.0
+    return w
 
 
 @njit(**OPTIONS)
@@ -68,9 +70,8 @@ def _invert(w: Array, lanes: int, key: np.uint64, first: int) -> None:
         for i in range(lanes):
             n, odds, mass, level, count = w[_N + i], w[_ODDS + i], w[_MASS + i], w[_LEVEL + i], w[_COUNT + i]
             for term in range(_TERMS_AT_ONCE):
-                k = float(done + term)
-                count += 1.0 if level > 0.0 else 0.0
-                mass *= (n - k) * odds * (1.0 / (k + 1.0))
+                count = count + 1.0 if level > 0.0 else count
+                mass *= (n + 1.0) * odds * (1.0 / (done + term + 1)) - odds  # (n - k) / (k + 1) times the odds
                 level -= mass
             w[_MASS + i], w[_LEVEL + i], w[_COUNT + i] = mass, level, n if count > n else count
             unfinished += level > 0.0

@@ -36,4 +36,5 @@ def source(algebra: Algebra) -> str:
     event += [f"x{row} = x{row} {net_change(algebra, row, 'f')}" for row in range(len(algebra.x))]
     events = ["busy = 0", *each_member([*event, *w.keep]), "event += 1"]
     events += nested(f"if event > {MAX_EVENTS}:", [f"raise RunError({_TOO_MANY!r})"])
-    return w.module(["event, busy = 0, 1", *nested("while busy:", events)], "from epidrift.errors import RunError\n")
+    work = [*each_member(w.fetch), "event, busy = 0, 1", *nested("while busy:", events)]
+    return w.module(work, "from epidrift.errors import RunError\n")

@@ -18,9 +18,11 @@ import math
 import numpy as np
 from numba import njit
 
-from epidrift.models.vector_math import OPTIONS, exp_and_expm1, log, normal, scaled_normal, uniform
+from epidrift.models.vector_math import OPTIONS, aligned, exp_and_expm1, log, normal, scaled_normal, uniform
 """
 SIGNATURE = "def advance(x, p, span, flows, key, first, step, precision):"
+_COLUMN = "np.uint64(low + i)"  # unsigned, so that indexing need not allow for counting from the end
+_PER_HEAD = sympy.Symbol("per_head", positive=True)
 
 
 class _Printer(PythonCodePrinter):
@@ -78,15 +80,15 @@ class Buffer:
 
     Its rows lie at constant offsets. The compiler can then see that they do not overlap, and vectorises a loop over
     the block's members `i` however many rows there are. The rows are named x0 ..., p0 ..., as in `given` (further
-    rows of `p`), flow0 ..., span, steps, and as in `scratch`.
+    rows of `p`), flow0 ..., span, steps, per_head, and as in `scratch`.
     """
 
     def __init__(
         self, algebra: Algebra, scratch: Sequence[str] = (), given: Sequence[str] = (), lanes: int = LANES
     ) -> None:
-        self.algebra, self.lanes = algebra, lanes
+        self.algebra, self.lanes, self._given = algebra, lanes, given
         flows = (f"flow{column}" for column in range(len(algebra.rates)))
-        names = (*map(str, (*algebra.x, *algebra.p)), *given, *flows, "span", "steps", *scratch)
+        names = (*map(str, (*algebra.x, *algebra.p)), *given, *flows, "span", "steps", "per_head", *scratch)
         self._offsets = {name: row * lanes for row, name in enumerate(names)}
 
     def __getitem__(self, name: str) -> str:
@@ -97,9 +99,24 @@ class Buffer:
         return f"w[{self._offsets[name]}:{self._offsets[name]} + lanes]"
 
     @property
+    def fetch(self) -> list[str]:
+        """Lines that bring member i into the buffer. They must come first, and cost least as part of another loop."""
+        algebra = self.algebra
+        read = sympy.Matrix([*algebra.rates, *algebra.noise_sizes.values()]).free_symbols
+        parameters = [*(str(p) if p in read else None for p in algebra.p), *self._given]
+        sizes = [self[str(x)] for x in algebra.x]
+        return [
+            *(f"{size} = x[{row}, {_COLUMN}]" for row, size in enumerate(sizes)),
+            *(f"{self[name]} = p[{row}, {_COLUMN}]" for row, name in enumerate(parameters) if name),
+            *(f"{self[f'flow{column}']} = 0.0" for column in range(len(algebra.rates))),
+            f"{self['span']} = span[{_COLUMN}]",
+            f"{self['per_head']} = {_per_head(sizes)}",
+        ]
+
+    @property
     def unpack(self) -> list[str]:
-        """Lines that set x0 ..., p0 ... and N for member i."""
-        lines = [f"{symbol} = {self[str(symbol)]}" for symbol in (*self.algebra.x, *self.algebra.p)]
+        """Lines that set x0 ..., p0 ..., N and the 1 / N of the span's start, `per_head`, for member i."""
+        lines = [f"{symbol} = {self[str(symbol)]}" for symbol in (*self.algebra.x, *self.algebra.p, "per_head")]
         return [*lines, "N = " + " + ".join(map(str, self.algebra.x))]
 
     @property
@@ -110,33 +127,22 @@ class Buffer:
 
     def module(self, work: Sequence[str], imports: str = "", setup: Sequence[str] = ()) -> str:
         """A module whose `advance` runs `setup`, then `work` on each block: `lanes` members, from `first + low`."""
-        lanes, sizes, transitions = self.lanes, len(self.algebra.x), len(self.algebra.rates)
-        flows_at, span_at = self._offsets["flow0"], self._offsets["span"]
+        algebra, lanes = self.algebra, self.lanes
         return f"""{HEADER}{imports}
 
 @njit(**OPTIONS)
-def copy(source, target, count):
-    for i in range(count):
-        target[i] = source[i]
-
-
-@njit(**OPTIONS)
 {SIGNATURE}
-{indented([f"w = np.empty({len(self._offsets) * lanes})", *setup], 1)}
-    for low in range(0, x.shape[1], {lanes}):
+{indented([f"w = aligned({len(self._offsets) * lanes})", *setup], 1)}
+    for block in range((x.shape[1] + {lanes - 1}) // {lanes}):
+        low = block * {lanes}
         lanes = min({lanes}, x.shape[1] - low)
-        for row in range({sizes}):
-            copy(x[row, low:], w[row * {lanes}:], lanes)
-        for row in range({flows_at // lanes - sizes}):
-            copy(p[row, low:], w[({sizes} + row) * {lanes}:], lanes)
-        copy(span[low:], w[{span_at}:], lanes)
-        for i in range({span_at - flows_at}):
-            w[{flows_at} + i] = 0.0
 {indented(work, 2)}
-        for row in range({sizes}):
-            copy(w[row * {lanes}:], x[row, low:], lanes)
-        for row in range({transitions}):
-            copy(w[{flows_at} + row * {lanes}:], flows[row, low:], lanes)
+        for row in range({len(algebra.x)}):
+            for i in range(lanes):
+                x[row, {_COLUMN}] = w[row * {lanes} + i]
+        for row in range({len(algebra.rates)}):
+            for i in range(lanes):
+                flows[row, {_COLUMN}] = w[{self._offsets["flow0"]} + row * {lanes} + i]
 """
 
 
@@ -149,7 +155,7 @@ def nested(opening: str, lines: Iterable[str]) -> list[str]:
 
 
 def divide_span(w: Buffer, density: Sequence[str]) -> list[str]:
-    """Lines that cut each span into equal sub-steps, at least `density` a day, which those lines set.
+    """Lines that fetch a block, and cut each span into equal sub-steps: at least `density` a day, as those set it.
 
     The row "steps" takes their number, and "span" their length; `most` is the block's largest number.
     """
@@ -161,7 +167,7 @@ def divide_span(w: Buffer, density: Sequence[str]) -> list[str]:
         f"{w['span']} /= count",
         "most = max(most, np.int32(count))",
     ]
-    return ["most = 1", *each_member([*density, *divide])]
+    return ["most = 1", *each_member([*w.fetch, *density, *divide])]
 
 
 def sub_step_length(w: Buffer) -> str:
@@ -176,8 +182,9 @@ def fixed_steps(algebra: Algebra, body: Sequence[str], pace: float, imports: str
     nor than `pace` over its fastest rate; once it has finished, h is 0, and `body` must then move no one.
     """
     w = w or Buffer(algebra)
+    scaled = [rate.xreplace({algebra.total: 1 / _PER_HEAD}) for rate in algebra.rates]
     speeds = {
-        f"speed{row}": sympy.Add(*(sympy.Abs(rate.diff(x), evaluate=False) for rate in algebra.rates if rate.has(x)))
+        f"speed{row}": sympy.Add(*(sympy.Abs(rate.diff(x), evaluate=False) for rate in scaled if rate.has(x)))
         for row, x in enumerate(algebra.x)
     }
     density = [*w.unpack, *assign(speeds, "c"), "fastest = 0.0"]
@@ -193,10 +200,13 @@ def fixed_steps(algebra: Algebra, body: Sequence[str], pace: float, imports: str
 def rates(algebra: Algebra, name: str, at: str = "x") -> list[str]:
     """Lines that set `name`0, `name`1 ... to the rates at the state `at`0, `at`1 ..."""
     state = {x: sympy.Symbol(f"{at}{row}", real=True) for row, x in enumerate(algebra.x)}
-    per_head = sympy.Symbol("per_head", positive=True)
-    total = "N" if algebra.closed else f"({' + '.join(map(str, state.values()))})"
     formulas = {
-        f"{name}{j}": rate.xreplace({**state, algebra.total: 1 / per_head}) for j, rate in enumerate(algebra.rates)
+        f"{name}{j}": rate.xreplace({**state, algebra.total: 1 / _PER_HEAD}) for j, rate in enumerate(algebra.rates)
     }
-    # A population that has emptied has no contacts, rather than 0 / 0 of them.
-    return [f"per_head = 1.0 / ({total} + 1e-300)", *assign(formulas, f"{name}c")]
+    lines = assign(formulas, f"{name}c")
+    return lines if algebra.closed else [f"per_head = {_per_head(map(str, state.values()))}", *lines]
+
+
+def _per_head(sizes: Iterable[str]) -> str:
+    """A population that has emptied has no contacts, rather than 0 / 0 of them."""
+    return f"1.0 / ({' + '.join(sizes)} + 1e-300)"
