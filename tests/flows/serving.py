@@ -47,9 +47,9 @@ class Serving:
 
 
 @contextmanager
-def serving(path, *arguments):
+def serving(path, *arguments, **environment):
     port, log = free_port(), path.parent / "printed"
-    own = without_prefect(path.parent / "prefect") | {"PREFECT_RUNNER_POLL_FREQUENCY": "2"}
+    own = without_prefect(path.parent / "prefect") | {"PREFECT_RUNNER_POLL_FREQUENCY": "2"} | environment
     with started("epidrift", "serve", path, "--port", port, "--workers=1", *arguments, log=log, env=own) as process:
         served = Serving(process, f"http://127.0.0.1:{port}", log)
         served.wait_for_line("Press Ctrl-C")

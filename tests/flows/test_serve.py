@@ -27,6 +27,7 @@ def test_a_scheduled_run_fires_by_itself_and_the_ui_shows_it(tmp_path, visit):  
     with serving(path, "--set=schedule.daily=* * * * *", "--set=schedule.timezone=Europe/Rome") as served:
         assert 'daily/towns: "* * * * *", next on' in served.log.read_text()
         served.wait_for_line("Completed", times=2)
+        served.post(f"deployments/{served.deployments()['daily']['id']}/pause_deployment")
         runs = served.runs("daily", "COMPLETED")
         assert {run["auto_scheduled"] for run in runs} == {True, False}  # The other caught up at the start.
         assert runs[0]["end_time"] <= runs[1]["start_time"]
@@ -34,11 +35,8 @@ def test_a_scheduled_run_fires_by_itself_and_the_ui_shows_it(tmp_path, visit):  
         (commit,) = Store(towns.output_of(path)).history()
         assert commit.prefect_run == runs[0]["id"]
 
-        seen = visit(f"{served.address}/v2/runs/flow-run/{runs[0]['id']}")
-        page = seen.page
+        page = visit(f"{served.address}/v2/runs").page
         page.get_by_text(f"data to {towns.LAST}").first.wait_for()
-        page.get_by_role("tab", name="Artifacts").click()
-        page.get_by_text("towns-rt").first.wait_for()
         shown = {each["key"]: each["id"] for each in served.post("artifacts/filter")}
         page.goto(f"{served.address}/v2/artifacts/artifact/{shown['towns-rt']}")
         rows = wait_for(
@@ -92,6 +90,20 @@ def test_after_a_power_cut_it_catches_up_notifies_and_refits(tmp_path):
         served.post(f"deployments/{deployments['daily']['id']}/create_flow_run", parameters={"options": {"workers": 2}})
         wait_for(lambda: served.runs("daily", "RUNNING"), "a run to interrupt", every=0.5)
         served.stop(signal.SIGTERM)
+
+
+@pytest.mark.reproduce
+def test_it_joins_the_server_at_prefect_api_url_and_gives_up_with_one_that_dies(tmp_path):
+    idle, path = (towns.write(tmp_path / name, more=f'name = "{name}"') for name in ("idle", "towns"))
+    with serving(idle, "--set=schedule.daily=false") as host:
+        with serving(path, PREFECT_API_URL=f"{host.address}/api") as guest:
+            assert f"Prefect UI: {host.address}\n" in guest.log.read_text() and host.deployments()
+            guest.stop(signal.SIGTERM)
+        assert host.deployments()["daily"]["paused"]
+        (server,) = host.process.children()
+        server.kill()
+        assert host.process.wait(200) == 1
+    assert "Error: the Prefect server at" in host.log.read_text() and "Traceback" not in host.log.read_text()
 
 
 def test_each_project_gets_its_flows_and_its_own_folder(tmp_path, monkeypatch):
