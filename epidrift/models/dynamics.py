@@ -16,6 +16,8 @@ from epidrift.models.parameters import Fixed
 from epidrift.models.steering import SteeredStream
 from epidrift.models.streams import Stream
 
+_NO_KEY = np.uint64(0)  # for the ODE, which draws nothing: a real one would be a tenth of its cost
+
 
 @dataclass(frozen=True)
 class Dynamics:
@@ -54,9 +56,9 @@ class Dynamics:
     def whole_people(self) -> bool:
         return SIMULATORS[self.simulator].whole_people
 
-    @property
+    @cached_property
     def longest_step(self) -> float:
-        return self.step or SIMULATORS[self.simulator].step
+        return float(self.step or SIMULATORS[self.simulator].step)
 
     @cached_property
     def remainder(self) -> int | None:
@@ -109,7 +111,8 @@ class Dynamics:
             )
         else:
             advance = kernel(self.algebra, self.simulator)
-        advance(x, p, span, flows, stream.bits, stream.first, float(self.longest_step), float(self.precision))
+        key = _NO_KEY if self.simulator == "ode" else stream.bits
+        advance(x, p, span, flows, key, stream.first, self.longest_step, float(self.precision))
         return flows
 
     def row_of(self, name: str) -> int:

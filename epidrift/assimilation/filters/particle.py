@@ -111,8 +111,9 @@ class Particle:
         if _merit(step.diagnostics) <= _merit(failed.diagnostics):
             return failed
         # The record of what was foreseen must not profit from a second try.
-        foreseen = {"innovations": failed.diagnostics.innovations, "log_density": failed.diagnostics.log_density}
-        return replace(step, before=failed.before, diagnostics=replace(step.diagnostics, **foreseen))
+        foreseen = failed.diagnostics
+        diagnostics = replace(step.diagnostics, innovations=foreseen.innovations, log_density=foreseen.log_density)
+        return replace(step, before=failed.before, diagnostics=diagnostics)
 
     def _update(
         self, system: StateSpace, x: Array, weights: Array, day: Day, verdict: Verdict, stream: Stream, trouble: Trouble

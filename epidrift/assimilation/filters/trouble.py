@@ -7,6 +7,7 @@ from functools import wraps
 from typing import TypeVar, cast
 
 import numpy as np
+from numba import njit
 
 from epidrift.assimilation.filters.base import Filter, State, Step
 from epidrift.errors import RunError
@@ -16,6 +17,7 @@ from epidrift.models.flags import Trouble
 from epidrift.models.state_space import StateSpace
 from epidrift.models.streams import Stream
 from epidrift.models.system import System
+from epidrift.models.vector_math import OPTIONS
 
 _StepMethod = TypeVar("_StepMethod", bound=Callable[..., Step])
 _MOST_PER_HEAD = 2.0  # a report of everyone may exceed the population through its noise, but not by so much
@@ -55,9 +57,19 @@ def outliers(innovations: Array, limit: float) -> tuple[Trouble, ...]:
     return tuple(Trouble.OUTLIER if abs(each) > limit else Trouble(0) for each in innovations.tolist())
 
 
+@njit(**{**OPTIONS, "fastmath": {"reassoc"}})
+def all_finite(x: Array) -> bool:
+    """Any NaN or infinity reaches the sum, which may be taken in vector lanes."""
+    total = 0.0
+    for row in range(x.shape[0]):
+        for member in range(x.shape[1]):
+            total += x[row, member]
+    return math.isfinite(total)
+
+
 def replace_broken(x: Array) -> Trouble:
     """In place: members that hold NaN or infinity become copies of sound ones."""
-    if np.isfinite(x.sum()):
+    if all_finite(x):
         return Trouble(0)
     sound = np.isfinite(x).all(axis=0)
     if sound.sum() < 2:

@@ -7,7 +7,7 @@ import numpy as np
 
 from epidrift.assimilation.filters.ancestry import through
 from epidrift.assimilation.filters.resampling import Picks, effective_size, jittered, normalised, resample
-from epidrift.assimilation.filters.trouble import normal_log_density, outliers, replace_broken, tempering
+from epidrift.assimilation.filters.trouble import all_finite, normal_log_density, outliers, replace_broken, tempering
 from epidrift.errors import RunError
 from epidrift.models.arrays import Array
 from epidrift.models.day import Day
@@ -23,7 +23,7 @@ _BISECTIONS = 10
 
 def drop_broken(x: Array, weights: Array) -> tuple[Array, Trouble]:
     """Particles that hold NaN or infinity lose their weight, and in `x` become copies of sound ones."""
-    if np.isfinite(x.sum()):
+    if all_finite(x):
         return weights, Trouble(0)
     weights = weights * np.isfinite(x).all(axis=0)
     trouble = replace_broken(x)
