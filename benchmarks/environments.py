@@ -40,7 +40,7 @@ def python_for(name: str) -> Path:
 @contextmanager
 def peer(name: str) -> Iterator[Callable[[int, int], Timed[float]]]:
     """Yields a function from a number of particles and a seed to the peer's log-likelihood, as it timed itself."""
-    command, pipe = [python_for(name), "-m", f"benchmarks.peers.in_{name}"], subprocess.PIPE
+    command, pipe = [str(python_for(name)), "-m", f"benchmarks.peers.in_{name}"], subprocess.PIPE
     with (
         tempfile.TemporaryFile("w+") as log,
         subprocess.Popen(

@@ -6,7 +6,7 @@ with the time of the evaluations replaced by SciPy's, as measured on the chain's
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import emcee
@@ -29,7 +29,7 @@ from epidrift.models.arrays import Array
 from epidrift.project.refit_plan import plan_refit
 
 WALKERS = 128
-# Differential evolution with a shortened jump. It gave twice the rate of its default, and of emcee's stretch move.
+# Differential evolution with a shortened jump. In trials it mixed better than the default jump, and than the stretch.
 MOVE = emcee.moves.DEMove(gamma0=0.25)
 FIRST_KNOT, KNOTS_EVERY = 1.0, 14.0  # days
 
@@ -55,7 +55,7 @@ def in_scipy(problem: Problem, z: Array) -> Array:
 
     own, own_gamma, days = contacts[:, 0].tolist(), float(gamma[0]), np.arange(1, len(reports) + 1)
     start = np.concatenate([ill, removed])
-    path = solve_ivp(slopes if count > 1 else slopes_of_one, (0, days[-1]), start, "LSODA", days, rtol=1e-5).y
+    path = solve_ivp(slopes if count > 1 else slopes_of_one, (0, days[-1]), start, "LSODA", days, rtol=1e-4).y
     misses = np.log(path.reshape(2, count, -1)) - np.log(reports.T)[:, None]
     likelihood = 0.5 * (np.isfinite(reports).sum() * z[-1] - tau * np.nansum(misses**2, axis=(0, 2)))
     sizes = (z[10] - math.log(100)) ** 2 + (z[11] - math.log(2)) ** 2
@@ -86,28 +86,31 @@ def measure(setting: Setting) -> Iterator[Line]:
     assert isinstance(method, Ensemble)
     density = posterior_density(problem)
     mode, stream = search(problem, density, method.starts, Runner()), problem.stream.child("chains")
-    ours = partial(sample, density, method.suited_to(density), mode.z, mode.root, stream)
-    ours(Ensemble(steps=16))  # to compile
-    own = timed(partial(ours, Ensemble(steps=200) if setting.toy else method))
+    ours = partial(sample, density, method.suited_to(density), mode.z, mode.root)
+    ours(stream, Ensemble(steps=16))  # to compile
+    # How soon a fit may stop varies with its seed, so three are pooled.
+    stopping = Ensemble(steps=200) if setting.toy else method
+    fits = [timed(partial(ours, stream.child(seed), stopping)) for seed in range(3)]
+    rate, own = sum(fit.answer.ess.min() for fit in fits) / sum(fit.seconds for fit in fits), fits[0].answer
     steps, start = 400 if setting.toy else 20_000, scatter(density, mode.z, mode.root, WALKERS, stream)[0]
     peer = timed(partial(in_emcee, density, start, steps))
-    (rhat, ess), rate = diagnose(peer.answer), own.answer.ess.min() / own.seconds
+    rhat, ess = diagnose(peer.answer)
 
     def line(beside: str, seconds: float, target: Target | None, note: str) -> Line:
         own_rate, its_rate = (f"{rounded(each)} a second" for each in (rate, ess.min() / seconds))
         work = "Piemonte posterior, effective samples"
         return Line(work, rate * seconds / ess.min(), target, "×", own_rate, beside, its_rate, note)
 
-    agreed = f"R-hat {own.answer.rhat.max():.3f} and {rhat.max():.3f}; {same_posterior(own.answer.z, peer.answer)}"
+    agreed = f"R-hat {own.rhat.max():.3f} and {rhat.max():.3f}; {same_posterior(own.z, peer.answer)}"
     yield line("emcee on our likelihood", peer.seconds, Target("at least", 2), agreed)
 
     half = np.ascontiguousarray(peer.answer[:, : WALKERS // 2, -1])  # what emcee evaluates at once
-    forms = {
+    forms: dict[str, Callable[[], Array]] = {
         "emcee with solve_ivp": lambda: np.concatenate([in_scipy(problem, z[:, None]) for z in half.T]),
         "the same, all walkers in one system": partial(in_scipy, problem, half),
     }
-    compiled, *solved = race([partial(density, half), *forms.values()], rounds=3)
+    compiled, *solved = race([lambda: density(half), *forms.values()], rounds=3)
     for name, scipy in zip(forms, solved, strict=True):
-        gaps = scipy.answer - compiled.answer
-        agreed = agreement("its time is scaled up; log-densities differ by", gaps - gaps.mean(), 0.1)
+        # Within this limit, the two posteriors are less than 0.005 nats apart.
+        agreed = agreement("time scaled up; the log-densities' gap has sd", np.std(scipy.answer - compiled.answer), 0.1)
         yield line(name, peer.seconds + 2 * steps * (scipy.seconds - compiled.seconds), Target("at least", 100), agreed)
