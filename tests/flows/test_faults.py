@@ -169,6 +169,7 @@ def test_bad_input_is_one_message_and_changes_no_file(start, path, change, argum
     assert files(path) == before
 
 
+@pytest.mark.reproduce
 def test_a_disk_with_no_room_for_the_store_and_then_for_the_report_loses_nothing(start, path, undisturbed):
     output, report = output_of(path), (output_of(path) / "report.html").read_bytes()
     for largest_file, words, commits in ((2_000, "the disk is full", 1), (500_000, "report.html could not be", 2)):
@@ -264,6 +265,7 @@ def has_loaded(process, library):
     return alive(process) and any(library in each.path for each in process.memory_maps())
 
 
+@pytest.mark.reproduce
 def test_daily_runs_with_the_store_on_s3(start, client, undisturbed, tmp_path):  # noqa: F811
     path = towns.write(
         tmp_path, more=f'storage = {{ url = "s3://results/towns", endpoint = "{client.meta.endpoint_url}" }}'
