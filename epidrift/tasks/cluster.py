@@ -3,13 +3,16 @@
 import logging
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from functools import cached_property
 from itertools import islice
 from typing import Any, Self, TypeVar
 
-from distributed import Client, LocalCluster, as_completed
+from distributed import Client, KilledWorker, LocalCluster, as_completed
+from distributed.comm import CommClosedError
 
 from epidrift.errors import RunError
+from epidrift.tasks.interrupts import sheltered
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -17,6 +20,8 @@ Result = TypeVar("Result")
 
 class Cluster:
     """A context for the cluster at `scheduler`, or a local one. Nothing starts until there is work."""
+
+    patience = 600.0  # seconds to wait for a remote cluster's first worker, which may have to be started
 
     def __init__(self, workers: int | None = None, scheduler: str | None = None) -> None:
         self._workers, self._scheduler = workers or os.cpu_count() or 1, scheduler
@@ -33,7 +38,9 @@ class Cluster:
 
     @cached_property
     def client(self) -> Client:
-        if self._scheduler is None:
+        if self._scheduler is not None:
+            return self._connect(self._scheduler)
+        with sheltered():
             self._local = LocalCluster(
                 n_workers=self._workers,
                 threads_per_worker=1,
@@ -44,10 +51,19 @@ class Cluster:
                 memory_limit=0,
                 silence_logs=logging.CRITICAL,
             )
+            return Client(self._local, set_as_default=False)
+
+    def _connect(self, address: str) -> Client:
         try:
-            return Client(self._scheduler or self._local, set_as_default=False)
+            client = Client(address, set_as_default=False)
         except (OSError, ValueError) as error:
-            raise RunError(f"no Dask scheduler answers at {self._scheduler}: {error}") from None
+            raise RunError(f"no Dask scheduler answers at {address}: {error}") from None
+        try:
+            client.wait_for_workers(1, timeout=self.patience)
+        except TimeoutError:
+            client.close()
+            raise RunError(f"no worker joined the Dask scheduler at {address} in {self.patience:g} s.") from None
+        return client
 
     @property
     def size(self) -> int:
@@ -65,7 +81,7 @@ class Cluster:
 
         submit(2 * self.size + 1)
         for future in running:
-            result = future.result()
+            (result,) = self.get([future])
             future.release()
             submit(1)
             yield result
@@ -85,7 +101,12 @@ class Cluster:
         ]
 
     def get(self, handles: Sequence[Any]) -> list[Any]:
-        return list(self.client.gather(list(handles)))
+        try:
+            return list(self.client.gather(list(handles)))
+        except KilledWorker:
+            raise RunError("one piece of work ended several Dask workers in turn. They may lack memory.") from None
+        except (CancelledError, CommClosedError):
+            raise RunError("the Dask scheduler was lost in mid-run. Run again once it is back.") from None
 
     @cached_property
     def _homes(self) -> list[str]:

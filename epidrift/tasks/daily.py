@@ -20,7 +20,6 @@ from epidrift.storage.reading import Reader
 from epidrift.tasks import findings, revisions
 from epidrift.tasks.analysis import Analysed, AnalysisJob
 from epidrift.tasks.cluster import Cluster
-from epidrift.tasks.interrupts import sheltered
 from epidrift.tasks.outlook import forecast_locations
 from epidrift.tasks.progress import progress
 from epidrift.tasks.promotions import read_promotions
@@ -158,8 +157,6 @@ def assimilate(run: DailyRun) -> None:
         )
         for name, day in run.starts.items()
     )
-    with sheltered():
-        _ = run.cluster.client  # Starts the workers.
     with progress("Assimilating", len(run.starts)) as advance:
         for block in analyse_on(run.cluster, run.project, jobs, len(run.starts)):
             starts = {location: run.starts[location] for location in block.states}
