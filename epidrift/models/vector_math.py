@@ -9,11 +9,12 @@ from numba.extending import intrinsic
 
 # NaN and infinity must survive, and sums must keep their order: of the fast-math flags, only these are safe.
 OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+SUMMING: dict[str, Any] = {**OPTIONS, "fastmath": {"contract", "reassoc"}}  # for sums over members, in vector lanes
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_ODD_RECIPROCALS = tuple(1 / k for k in range(19, 0, -2))
-_SINE_SERIES = tuple((-1) ** (k // 2) / math.factorial(k) for k in range(17, 0, -2))
-_EXPONENTIAL_SERIES = tuple(1 / math.factorial(k) for k in range(13, 0, -1))
+_ARTANH_SERIES = tuple(1 / k for k in range(3, 20, 2))
+_SINE_SERIES = tuple((-1) ** (k // 2) / math.factorial(k) for k in range(1, 18, 2))
+_EXPONENTIAL_SERIES = tuple(1 / math.factorial(k) for k in range(2, 14))
 
 
 @intrinsic
@@ -41,16 +42,24 @@ def aligned(size: int) -> np.ndarray:
 
 
 @njit(forceinline=True, **OPTIONS)
+def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    """Three terms at a time, lowest first. Horner's rule would leave the processor waiting on each term in turn."""
+    cube, last = x * x * x, len(coefficients) - 3
+    total = coefficients[last] + x * (coefficients[last + 1] + x * coefficients[last + 2])
+    for k in range(last - 3, -1, -3):
+        total = total * cube + (coefficients[k] + x * (coefficients[k + 1] + x * coefficients[k + 2]))
+    return total
+
+
+@njit(forceinline=True, **OPTIONS)
 def log(x: float) -> float:
     """The natural log of a positive, finite, normal number, from the series of artanh."""
     bits = _bits_of(x)
     exponent = (bits - 0x3FE6A09E667F3BCD) >> 52  # leaves a mantissa between 1/√2 and √2
     mantissa = _float_of(bits - (exponent << 52))
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
-    square, series = ratio * ratio, 0.0
-    for coefficient in _ODD_RECIPROCALS:
-        series = series * square + coefficient
-    return 2.0 * ratio * series + np.int32(exponent) * 0.6931471805599453
+    square = ratio * ratio
+    return 2.0 * ratio * (1.0 + square * _polynomial(_ARTANH_SERIES, square)) + np.int32(exponent) * 0.6931471805599453
 
 
 @njit(forceinline=True, **OPTIONS)
@@ -67,9 +76,7 @@ def exp_and_expm1(x: float) -> tuple[float, float]:
     shifted = x * 1.4426950408889634 + 1.5 * 2.0**52  # leaves x / log 2, rounded, in the low bits
     doublings = shifted - 1.5 * 2.0**52
     rest = (x - doublings * 0.6931471803691238) - doublings * 1.9082149292705877e-10
-    series = 0.0
-    for coefficient in _EXPONENTIAL_SERIES:
-        series = (series + coefficient) * rest
+    series = rest + rest * rest * _polynomial(_EXPONENTIAL_SERIES, rest)
     scale = _float_of((_bits_of(shifted) + 1023) << 52)
     return scale * series + scale, scale * series + (scale - 1.0)
 
@@ -96,10 +103,7 @@ def scaled_normal(key: np.uint64, draw: int, member: int, variance: float) -> fl
     bits = random_bits(key, draw, member)
     level = (np.int32(bits >> np.uint64(32)) + (2.0**31 + 0.5)) * 2.0**-32
     angle = (np.int32(bits) + 0.5) * (math.pi * 2.0**-32)
-    square, series = angle * angle, 0.0
-    for coefficient in _SINE_SERIES:
-        series = series * square + coefficient
-    return math.sqrt(-2.0 * variance * log(level)) * angle * series
+    return math.sqrt(-2.0 * variance * log(level)) * (angle * _polynomial(_SINE_SERIES, angle * angle))
 
 
 @njit(forceinline=True, **OPTIONS)
