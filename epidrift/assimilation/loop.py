@@ -9,7 +9,7 @@ import numpy as np
 from epidrift.assimilation.filters.base import Filter, State, Step
 from epidrift.errors import RunError
 from epidrift.models.day import Day
-from epidrift.models.flags import Trouble
+from epidrift.models.flags import NO_TROUBLE, Trouble
 from epidrift.models.state_space import StateSpace
 from epidrift.models.streams import Stream
 
@@ -20,7 +20,7 @@ _TENSION_THRESHOLD = 1.25
 _LARGEST_INNOVATION = 4.0
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Moment:
     """One day of a run.
 
@@ -52,6 +52,7 @@ def assimilate(
     for the likelihood of the model as declared. `changes` gives the system in force from each day's ordinal on.
     """
     pending = sorted((changes or {}).items(), reverse=True)
+    advance = np.errstate(all="ignore")(method.step)
     for day in days:
         while pending and pending[-1][0] <= day.ordinal:
             system = pending.pop()[1]
@@ -59,23 +60,22 @@ def assimilate(
             quiet = np.zeros(len(day.reports))
             state = {**method.start(system, day, stream.child("start")), "tension": quiet, "silence": quiet}
         tension, silence = state["tension"].tolist(), [days + 1 for days in state["silence"].tolist()]
-        unrest = tuple(map(_unrest, tension, silence)) if recover else ()
-        day = replace(day, unrest=unrest) if any(unrest) else day
+        trouble = [NO_TROUBLE] * len(tension)
+        if recover and max(map(abs, tension), default=0.0) > _TENSION_THRESHOLD:
+            day = replace(day, unrest=tuple(map(_unrest, tension, silence)))
+        if day.unrest:
+            trouble = [Trouble.DIVERGED if each else NO_TROUBLE for each in day.unrest]
         try:
-            with np.errstate(all="ignore"):
-                step = method.step(system, state, day, stream.child(day.ordinal))
+            step = advance(system, state, day, stream.child(day.ordinal))
         except (RunError, np.linalg.LinAlgError) as error:
             raise RunError(f"on {day.date}, {error}") from error
-        trouble = [Trouble.DIVERGED if each else Trouble(0) for each in day.unrest or (0,) * len(tension)]
-        for signal, innovation, met in zip(
-            day.seen, step.diagnostics.innovations.tolist(), step.diagnostics.trouble, strict=True
-        ):
-            if not math.isnan(innovation):
-                tension[signal] += _TENSION_GAIN * (
-                    max(min(innovation, _LARGEST_INNOVATION), -_LARGEST_INNOVATION) - tension[signal]
-                )
+        for row, signal in enumerate(day.seen):
+            if not math.isnan(innovation := step.diagnostics.innovations.item(row)):
+                capped = max(min(innovation, _LARGEST_INNOVATION), -_LARGEST_INNOVATION)
+                tension[signal] += _TENSION_GAIN * (capped - tension[signal])
             silence[signal] = 0.0
-            trouble[signal] = trouble[signal] | met if met else trouble[signal]
+            if met := step.diagnostics.trouble[row]:
+                trouble[signal] |= met
         state = {**step.state, "tension": np.array(tension), "silence": np.array(silence)}
         yield Moment(day, system, step, state, tuple(trouble))
 

@@ -48,9 +48,9 @@ def natural_values(free: Array, table: Array) -> Array:
 
 
 @njit(**OPTIONS)
-def drift(z: Array, pull: float, anchor: float, sd: float, shocks: Array) -> None:
-    for i in range(len(z)):
-        z[i] += sd * shocks[i] - pull * (z[i] - anchor)
+def drift(x: Array, row: int, pull: float, anchor: float, sd: float, shocks: Array, shock: int) -> None:
+    for i in range(x.shape[1]):
+        x[row, i] += sd * shocks[shock, i] - pull * (x[row, i] - anchor)
 
 
 @njit(**OPTIONS)
@@ -77,43 +77,46 @@ def jolt(x: Array, rows: Rows, source: int, sd: float, seeds: float, shocks: Arr
 
 
 @njit(**OPTIONS)
-def weighted_total(out: Array, rows: Array, weights: Array) -> None:
-    """Σ weight × row, cut at zero."""
-    for i in range(len(out)):
-        out[i] = 0.0
+def _weighted_total(out: Array, rows: Array, weights: Array) -> None:
+    """Σ weight × row, cut at zero. It takes one pass for each weight that is not zero."""
+    last, begun = 0, False
     for k in range(len(weights)):
-        weight, row = weights[k], rows[k]
-        if weight != 0.0:
+        last = k if weights[k] != 0.0 else last
+    for k in range(last + 1):
+        if weights[k] != 0.0 or k == last:
+            weight, row, least = weights[k], rows[k], 0.0 if k == last else -math.inf
             for i in range(len(out)):
-                out[i] += weight * row[i]
-    for i in range(len(out)):
-        out[i] = 0.0 if out[i] < 0.0 else out[i]
+                total = weight * row[i] + (out[i] if begun else 0.0)
+                out[i] = least if total < least else total
+            begun = True
 
 
 @njit(**OPTIONS)
-def report(
-    x: Array,
-    rows: Array,
-    weights: Array,
-    expected: int,
-    stages: int,
-    passing: float,
-    share: Array,
-    factor: float,
-    adds: bool,
-) -> None:
-    """Passes Σ weight × row through the `stages` before the row `expected`, and into it."""
+def report(x: Array, flows: Array, p: Array, weights: Array, chains: Array, today: Array) -> None:
+    """Counts the infections, then passes each signal's Σ weight × row through its delay and into its expected report.
+
+    `weights` and `chains` have a row for the infections, then one for each signal. A chain is: whether it counts flows,
+    the row to fill, the stages before it, the share of a stage that passes, and the ascertainment's row in `p`.
+    `today` is each signal's weekday factor, then whether it adds to yesterday's interval.
+    """
+    _weighted_total(x[int(chains[0, 1])], flows, weights[0])
     passed = np.empty(x.shape[1])
-    weighted_total(passed, rows, weights)
-    for stage in range(expected - stages, expected):
-        waiting = x[stage]
+    for k in range(1, len(chains)):
+        expected, passing = int(chains[k, 1]), chains[k, 3]
+        if chains[k, 0]:
+            _weighted_total(passed, flows, weights[k])
+        else:
+            _weighted_total(passed, x, weights[k])
+        for stage in range(expected - int(chains[k, 2]), expected):
+            waiting = x[stage]
+            for i in range(len(passed)):
+                held = waiting[i] + passed[i]
+                passed[i] = passing * held
+                waiting[i] = held - passed[i]
+        total, share, factor = x[expected], p[int(chains[k, 4])], today[0, k - 1]
+        adds = chains[k, 0] and today[1, k - 1]
         for i in range(len(passed)):
-            held = waiting[i] + passed[i]
-            passed[i] = passing * held
-            waiting[i] = held - passed[i]
-    total = x[expected]
-    for i in range(len(passed)):
-        total[i] = passed[i] * share[i] * factor + (total[i] if adds else 0.0)
+            total[i] = passed[i] * share[i] * factor + (total[i] if adds else 0.0)
 
 
 @njit(**OPTIONS)
@@ -129,18 +132,22 @@ def to_logs(x: Array, counts: int) -> Array:
 @njit(**OPTIONS)
 def to_counts(z: Array, counts: int, logs: bool, like: Array, conserved: int) -> Array:
     """A copy, with the first `counts` rows as people, and the first `conserved` scaled to their sum in `like`."""
-    x = z.copy()
-    flat = x.reshape(-1)
+    x = np.empty(z.shape)
+    given, flat, people = z.reshape(-1), x.reshape(-1), counts * z.shape[1]
     if logs:
-        for i in range(counts * z.shape[1]):
-            flat[i] = exp_and_expm1(_LARGEST_LOG_COUNT if flat[i] > _LARGEST_LOG_COUNT else flat[i])[1]
-    for i in range(counts * z.shape[1]):
-        flat[i] = 0.0 if flat[i] < 0.0 else flat[i]
+        for i in range(people):
+            count = exp_and_expm1(_LARGEST_LOG_COUNT if given[i] > _LARGEST_LOG_COUNT else given[i])[1]
+            flat[i] = 0.0 if count < 0.0 else count
+    else:
+        for i in range(people):
+            flat[i] = 0.0 if given[i] < 0.0 else given[i]
+    for row in range(counts, len(z)):
+        for i in range(z.shape[1]):
+            x[row, i] = z[row, i]
     wanted, found = np.zeros(z.shape[1]), np.zeros(z.shape[1])
     for row in range(conserved):
         for i in range(z.shape[1]):
             wanted[i] += like[row, i]
-        for i in range(z.shape[1]):
             found[i] += x[row, i]
     for i in range(z.shape[1]):
         wanted[i] /= found[i]
@@ -163,3 +170,16 @@ def stabilised_means(mean: Array, size: float) -> Array:
         square = (flat[i] * shrink + 0.125 + 0.25 * _exp(-flat[i], 0.0)) * (1.0 / size)
         out[i] = 0.5 * scale * log1p(2.0 * (square + math.sqrt(square * (1.0 + square)))) + 0.0 * square
     return out.reshape(mean.shape)
+
+
+@njit(**OPTIONS)
+def negative_binomial_scores(mean: Array, report: float, size: float, ways: float) -> Array:
+    """The log-density of one report under each mean, given the log of its binomial coefficient."""
+    out = np.empty(len(mean))
+    for i in range(len(out)):
+        out[i] = ways - size * log1p(mean[i] * (1.0 / size)) + 0.0 * mean[i]  # The last term keeps a NaN.
+    if report != 0.0:
+        for i in range(len(out)):
+            share = mean[i] / (mean[i] + size)
+            out[i] += report * log(share) if share > 1e-300 else -math.inf
+    return out

@@ -1,12 +1,14 @@
 """Everything about one day at one location that a filter's step may use."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Day:
     """A tuple with a value for each signal may be left empty, and then has no effect.
+
+    Change one with `replace`. Like the other records made every day, it is not frozen, which would triple its cost.
 
     Attributes:
         ordinal: The date, as `date.toordinal()` gives it.
@@ -16,6 +18,7 @@ class Day:
         dispersion: The negative binomial's size, as learned from the reports so far.
         inputs: The value of each of the model's input series.
         unrest: How badly recent predictions missed, signed as the misses were. It widens today's noise.
+        seen: The signals that report today.
     """
 
     ordinal: int
@@ -25,12 +28,11 @@ class Day:
     dispersion: tuple[float, ...] = ()
     inputs: tuple[float, ...] = ()
     unrest: tuple[float, ...] = ()
+    seen: list[int] = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        self.seen = [signal for signal, value in enumerate(self.reports) if value == value]
 
     @property
     def date(self) -> date:
         return date.fromordinal(self.ordinal)
-
-    @property
-    def seen(self) -> list[int]:
-        """The signals that report today."""
-        return [signal for signal, value in enumerate(self.reports) if value == value]

@@ -52,7 +52,7 @@ class Dynamics:
     def algebra(self) -> Algebra:
         return algebra_of(self.model)
 
-    @property
+    @cached_property
     def whole_people(self) -> bool:
         return SIMULATORS[self.simulator].whole_people
 
@@ -89,7 +89,8 @@ class Dynamics:
 
     def advance(self, x: Array, p: Array, stream: Stream) -> Array:
         """One day, in place: its transfers, then its transitions. Returns the flows (transitions, members)."""
-        self.transfer(x, p)
+        if self.model.transfers:
+            self.transfer(x, p)
         return self.flow(x, p, stream, _whole_day(x.shape[1]))
 
     def transfer(self, x: Array, p: Array) -> None:

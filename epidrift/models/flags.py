@@ -25,3 +25,6 @@ class Trouble(IntFlag):
     IMPOSSIBLE = 8  # no member could have produced the report, so it was skipped
     NOT_FINITE = 16  # members that became NaN or infinite were replaced
     REIMPORTED = 32  # the epidemic had died out in the model and was seeded again
+
+
+NO_TROUBLE = Trouble(0)

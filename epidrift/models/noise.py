@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from epidrift.models.arrays import Array
-from epidrift.models.compiled import stabilised_means
+from epidrift.models.compiled import negative_binomial_scores, stabilised_means
 
 # Each family has one number that sets its spread: a size, or a standard deviation.
 Spread = Array | float
@@ -45,11 +45,9 @@ class NegativeBinomial:
 
     def log_density(self, mean: Array, report: Array | float, spread: Spread) -> Array:
         ways = special.gammaln(report + spread) - special.gammaln(spread) - special.gammaln(report + 1)
-        # For one report, NumPy's vectorised log is three times as quick as xlogy.
-        share = mean / (mean + spread)
-        with np.errstate(divide="ignore"):
-            odds = report * np.log(share) if np.ndim(report) == 0 and report else special.xlogy(report, share)
-        return ways + odds - spread * np.log1p(mean / spread)
+        if isinstance(ways, float) and np.ndim(mean) == 1:  # as a particle filter asks, every day
+            return negative_binomial_scores(np.ascontiguousarray(mean), float(report), float(spread), ways)
+        return ways + special.xlogy(report, mean / (mean + spread)) - spread * np.log1p(mean / spread)
 
     def draw(self, mean: Array, spread: Spread, generator: np.random.Generator) -> Array:
         return Poisson().draw(mean * generator.standard_gamma(spread, mean.shape) / spread, 0.0, generator)

@@ -108,14 +108,18 @@ class ParameterMap:
         return ParameterMap(specs, pinned)
 
     @cached_property
+    def _known(self) -> dict[str, float]:
+        fixed = {name: spec.value for name, spec in self.scalars.items() if isinstance(spec, Fixed)}
+        return {name: float(value) for name, value in (fixed | dict(self.pinned)).items()}
+
+    @cached_property
     def _entries(self) -> dict[str, Array]:
         """Each scalar as a one-row table for `natural_values`."""
         entries = {
             each.name: (row, each.prior.transform.low, each.prior.transform.high)
             for row, each in enumerate(self.unknowns)
         }
-        known = {name: spec.value for name, spec in self.scalars.items() if isinstance(spec, Fixed)} | dict(self.pinned)
-        entries |= {name: (-1, value, value) for name, value in known.items()}
+        entries |= {name: (-1, value, value) for name, value in self._known.items()}
         return {name: np.array([entry], dtype=float) for name, entry in entries.items()}
 
     @cached_property
@@ -129,8 +133,9 @@ class ParameterMap:
         return np.array([self._entries.get(name, [[-1, 0, 0]])[0] for name in self.specs], dtype=float).reshape(-1, 3)
 
     def _scalar(self, name: str, free: Array) -> Array | float:
-        entry = self._entries[name]
-        return float(entry[0, 1]) if entry[0, 0] < 0 else natural_values(np.ascontiguousarray(free), entry)[0]
+        if name in self._known:
+            return self._known[name]
+        return natural_values(np.ascontiguousarray(free), self._entries[name])[0]
 
     def _value(self, name: str, spec: Parameter, free: Array, ordinal: int) -> Array | float:
         if isinstance(spec, Seasonal):

@@ -1,6 +1,7 @@
 """How a reported series arises from the model."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -66,7 +67,7 @@ class Signal:
     def ascertainment_name(self) -> str:
         return f"{self.name}_ascertainment"
 
-    @property
+    @cached_property
     def spread_name(self) -> str:
         return f"{self.name}_{self.family.setting}"
 

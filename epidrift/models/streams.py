@@ -39,10 +39,12 @@ class Stream:
         return np.uint64(_mix(self.key))
 
     def normal(self, rows: int, members: int) -> Array:
-        return _normals(self.bits, self.first, np.empty((rows, members)))
+        _normals(self.bits, self.first, draws := np.empty((rows, members)))
+        return draws
 
     def uniform(self, rows: int, members: int) -> Array:
-        return _uniforms(self.bits, self.first, np.empty((rows, members)))
+        _uniforms(self.bits, self.first, draws := np.empty((rows, members)))
+        return draws
 
     def generator(self) -> np.random.Generator:
         """For any other distribution. Its draws come in sequence, so they depend on the size of the block."""
@@ -62,16 +64,14 @@ def _number_for(label: str) -> int:
 
 
 @njit(**OPTIONS)
-def _normals(key: np.uint64, first: int, out: Array) -> Array:
+def _normals(key: np.uint64, first: int, out: Array) -> None:
     for row in range(out.shape[0]):
         for member in range(out.shape[1]):
             out[row, member] = normal(key, row, first + member)
-    return out
 
 
 @njit(**OPTIONS)
-def _uniforms(key: np.uint64, first: int, out: Array) -> Array:
+def _uniforms(key: np.uint64, first: int, out: Array) -> None:
     for row in range(out.shape[0]):
         for member in range(out.shape[1]):
             out[row, member] = uniform(key, row, first + member)
-    return out

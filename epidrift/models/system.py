@@ -123,8 +123,8 @@ class System:
         return x
 
     def advance(self, x: Array, day: Day, stream: Stream, adjust: Adjust | None = None) -> Array:
-        still = not (self._drifts or self.level_noise or day.unrest)
-        x = x.copy() if still else self.perturb(x, day, stream.child("shocks").normal(self.shock_count, x.shape[1]))
+        shocks = len(self._drifts) + bool(self.level_noise or day.unrest)
+        x = self.perturb(x, day, stream.child("shocks").normal(shocks, x.shape[1])) if shocks else x.copy()
         p = self.values(x, day)
         if adjust is not None:
             adjust(p)
@@ -134,22 +134,22 @@ class System:
     @cached_property
     def shock_count(self) -> int:
         """The normals that `perturb` takes: one for each drifting parameter, then one for the level."""
-        return 1 + sum(unknown.drifting is not None for unknown in self.parameters.unknowns)
+        return 1 + len(self._drifts)
 
     def perturb(self, x: Array, day: Day, shocks: Array) -> Array:
         """A copy of `x` after the day's drift of parameters and shock to the level, for given standard normals."""
-        x = np.array(x, order="C")
-        free, algebra = x[self.layout.unknowns], self.dynamics.algebra
-        rt = algebra.rt(x[self.layout.compartments], self.values(x, day)) if self._reverts_to_threshold else free
+        x = x.copy()
+        if self._reverts_to_threshold:
+            rt = self.dynamics.algebra.rt(x[self.layout.compartments], self.values(x, day))
         for index, (name, row, sd, pull, anchor, watched_by) in enumerate(self._drifts):
             sd *= 1 + abs(day.unrest[watched_by]) if day.unrest else 1
             if anchor is not None:
-                compiled.drift(free[row], pull, anchor, sd, shocks[index])
+                compiled.drift(x, row, pull, anchor, sd, shocks, index)
                 continue
             # The season is left to push Rt off 1.
             seasonal = isinstance(self.parameters.specs[name], Seasonal)
-            plain = rt / np.exp(self.parameters.season(name, free, day.ordinal)) if seasonal else rt
-            compiled.drift_to_threshold(free[row], pull, plain, sd, shocks[index])
+            plain = rt / np.exp(self.parameters.season(name, x[self.layout.unknowns], day.ordinal)) if seasonal else rt
+            compiled.drift_to_threshold(x[row], pull, plain, sd, shocks[index])
         unrest = day.unrest[0] if day.unrest else 0.0
         if sd := math.hypot(self.level_noise, _JOLT_PER_UNREST * unrest):
             compiled.jolt(x, *self._jolted, sd, max(unrest, 0.0), shocks[-1], self.dynamics.whole_people)
@@ -157,11 +157,8 @@ class System:
 
     def report(self, x: Array, flows: Array, p: Array, day: Day) -> None:
         """In place: pass the day's flows through each signal's delay, and add them to its expected report."""
-        compiled.weighted_total(x[self.layout.infections], flows, self._infection_weights)
-        for index, (incidence, chain, share) in enumerate(self._chains):
-            factor = day.weekday[index] if day.weekday else 1.0
-            adds = bool(incidence and day.continues and day.continues[index])
-            compiled.report(x, flows if incidence else x, *chain, p[share], factor, adds)
+        today = np.array((day.weekday or self._usual[0], day.continues or self._usual[1]), float)
+        compiled.report(x, flows, p, *self._reporting, today)
 
     def spread(self, index: int, x: Array, day: Day) -> Array | float:
         """A signal's dispersion or sd: one number, or one for each member if it is unknown."""
@@ -199,7 +196,7 @@ class System:
         return self.signals[index].family.draw(expected, self.spread(index, x, day), generator)
 
     def to_analysis(self, x: Array) -> Array:
-        return compiled.to_logs(np.ascontiguousarray(x), self.layout.counts.stop if self.log_scale else 0)
+        return compiled.to_logs(np.ascontiguousarray(x), self.layout.counts.stop) if self.log_scale else x.copy()
 
     def from_analysis(self, z: Array, like: Array) -> Array:
         layout, z, like = self.layout, np.ascontiguousarray(z), np.ascontiguousarray(like)
@@ -230,7 +227,7 @@ class System:
     def _drifts(self) -> tuple["_Drift", ...]:
         watchers = {name: index for index, signal in enumerate(self.signals) for name in signal.parameters}
         drifts = []
-        for row, unknown in enumerate(self.parameters.unknowns):
+        for row, unknown in enumerate(self.parameters.unknowns, start=self.layout.unknowns.start):
             if spec := unknown.drifting:
                 towards = spec.prior.quantile(0.5) if isinstance(spec.towards, str) else spec.towards
                 anchor = None if spec.towards == "threshold" else float(spec.prior.transform.to_free(towards))
@@ -250,25 +247,29 @@ class System:
         return np.array(algebra.infected), self.model.compartments.index(source) if source else -1
 
     @cached_property
-    def _infection_weights(self) -> Array:
-        return np.isin(np.arange(len(self.model.transitions)), self.dynamics.algebra.infections).astype(float)
+    def _reporting(self) -> tuple[Array, Array]:
+        """The weights and the chains, as `compiled.report` takes them."""
+        flows, compartments = len(self.model.transitions), self.layout.compartment_count
+        weights = np.zeros((1 + len(self.signals), max(flows, compartments)))
+        weights[0, list(self.dynamics.algebra.infections)] = 1.0
+        chains = [(True, self.layout.infections, 0, 1.0, -1)]
+        for index, (signal, own) in enumerate(zip(self.signals, self.weights, strict=True)):
+            weights[1 + index, : len(own)] = own
+            share = self.parameters.names.index(signal.ascertainment_name)
+            chains.append(
+                (signal.kind == "incidence", self.layout.expected[index], signal.stages, signal.passing, share)
+            )
+        return weights, np.array(chains, float)
 
     @cached_property
-    def _chains(self) -> tuple[tuple[bool, tuple[Array, int, int, float], int], ...]:
-        """For each signal: whether it counts events, its delay as `compiled.report` takes it, and its share's row."""
-        return tuple(
-            (
-                signal.kind == "incidence",
-                (weights, expected, signal.stages, signal.passing),
-                self.parameters.names.index(signal.ascertainment_name),
-            )
-            for signal, weights, expected in zip(self.signals, self.weights, self.layout.expected, strict=True)
-        )
+    def _usual(self) -> tuple[tuple[float, ...], tuple[bool, ...]]:
+        """What an empty `Day.weekday` and `Day.continues` stand for."""
+        return (1.0,) * len(self.signals), (False,) * len(self.signals)
 
 
 class _Drift(NamedTuple):
     name: str
-    row: int
+    row: int  # in the state
     sd: float
     pull: float  # the share of its distance from the anchor that it loses each day
     anchor: float | None  # on the free scale; None for the threshold

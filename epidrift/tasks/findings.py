@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from epidrift.feeds.surveillance import SINGLE_LOCATION
-from epidrift.models.flags import Trouble
+from epidrift.models.flags import NO_TROUBLE, Trouble
 from epidrift.report.wording import plural
 
 _HABIT = 8  # the reports from which a series' usual gap is judged
@@ -130,7 +130,7 @@ def recent_trouble(diagnostics: xr.Dataset, origin: date, names: Mapping[str, st
     """A line for each location and signal that had trouble in the last two weeks, with the most troubled first."""
     since = origin - timedelta(_TROUBLE_DAYS - 1)
     met = sorted(
-        _flagged(diagnostics, since, ~Trouble(0)), key=lambda each: (-np.count_nonzero(each[3] & _BROKEN), *each[1::-1])
+        _flagged(diagnostics, since, ~NO_TROUBLE), key=lambda each: (-np.count_nonzero(each[3] & _BROKEN), *each[1::-1])
     )
     lines = [
         f"Filter trouble with {signal} at {names[location]}: {_troubles(days, flags)}."

@@ -9,15 +9,17 @@ from numpy.typing import NDArray
 
 from epidrift.models.arrays import Array
 from epidrift.models.day import Day
-from epidrift.models.flags import Trouble
+from epidrift.models.flags import NO_TROUBLE, Trouble
 from epidrift.models.state_space import StateSpace
 from epidrift.models.streams import Stream
 
 # Named arrays: all that a filter carries from day to day, and so all that a checkpoint holds.
 State = Mapping[str, NDArray[Any]]
 
+_NO_INNOVATIONS = np.empty(0)
 
-@dataclass(frozen=True, slots=True)
+
+@dataclass(slots=True)
 class Diagnostics:
     """One day's account. Arrays and `trouble` have an entry for each of `day.seen`.
 
@@ -28,14 +30,14 @@ class Diagnostics:
         general: Trouble that belongs to no one signal.
     """
 
-    innovations: Array = field(default_factory=lambda: np.empty(0))
+    innovations: Array = field(default_factory=lambda: _NO_INNOVATIONS)
     log_density: float = 0.0
     ess: float = np.nan
     trouble: tuple[Trouble, ...] = ()
-    general: Trouble = Trouble(0)  # noqa: RUF009
+    general: Trouble = NO_TROUBLE
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Step:
     """Attributes:
     before: The state at the end of the day, before its reports were seen.

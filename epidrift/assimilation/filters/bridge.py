@@ -16,13 +16,13 @@ from epidrift.assimilation.filters.trouble import skipping_impossible
 from epidrift.assimilation.filters.weighting import Verdict, died_out, drop_broken, log_mean_likelihood, scores
 from epidrift.models.arrays import Array
 from epidrift.models.day import Day
-from epidrift.models.flags import Trouble
+from epidrift.models.flags import NO_TROUBLE, Trouble
 from epidrift.models.state_space import StateSpace
 from epidrift.models.steering import SteeredStream
 from epidrift.models.streams import Stream
 
 _PARTICLES_PER_SLOPE = 10
-_DAY_TUPLES = tuple(field.name for field in fields(Day))[1:]
+_DAY_TUPLES = tuple(each.name for each in fields(Day)[1:] if each.init)
 
 
 class _Run(NamedTuple):
@@ -130,7 +130,7 @@ def _guides(system: StateSpace, free: _Run, weights: Array, verdict: Verdict) ->
 def _run(
     system: StateSpace, x: Array, log_weights: Array, days: list[Day], stream: Stream, guides: Sequence[Guide] = ()
 ) -> _Run:
-    path, noise, trouble, members = [x], [], Trouble(0), x.shape[1]
+    path, noise, trouble, members = [x], [], NO_TROUBLE, x.shape[1]
     for index, day in enumerate(days):
         own, chosen = stream.child(index), None
         if guides:

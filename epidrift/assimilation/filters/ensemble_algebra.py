@@ -10,12 +10,10 @@ import numpy as np
 from numba import njit
 
 from epidrift.models.arrays import Array
-from epidrift.models.vector_math import OPTIONS
-
-_SUMS = {**OPTIONS, "fastmath": {"contract", "reassoc"}}  # Sums over members may be taken in vector lanes.
+from epidrift.models.vector_math import OPTIONS, SUMMING
 
 
-@njit(**_SUMS)
+@njit(**SUMMING)
 def apply_update(z: Array, weights: Array, increments: Array) -> None:
     """Z += (Z weightsᵀ) increments, where each row of `weights` sums to zero."""
     gains = np.empty(len(weights))
@@ -31,7 +29,7 @@ def apply_update(z: Array, weights: Array, increments: Array) -> None:
                 z[row, member] += gain * increments[k, member]
 
 
-@njit(**_SUMS)
+@njit(**SUMMING)
 def _centred(rows: Array) -> tuple[Array, Array]:
     means, anomalies = np.empty(len(rows)), np.empty(rows.shape)
     for k in range(len(rows)):
@@ -44,7 +42,7 @@ def _centred(rows: Array) -> tuple[Array, Array]:
     return means, anomalies
 
 
-@njit(**_SUMS)
+@njit(**SUMMING)
 def _innovation_root(anomalies: Array) -> Array:
     """The lower Cholesky factor of the predictions' covariance plus unit noise."""
     count, members = anomalies.shape

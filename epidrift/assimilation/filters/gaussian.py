@@ -20,7 +20,7 @@ from epidrift.assimilation.filters.trouble import (
 )
 from epidrift.models.arrays import Array
 from epidrift.models.day import Day
-from epidrift.models.flags import Trouble
+from epidrift.models.flags import NO_TROUBLE, Trouble
 from epidrift.models.state_space import StateSpace
 from epidrift.models.streams import Stream
 from epidrift.models.system import System
@@ -123,7 +123,7 @@ class GaussianFilter:
     def step(self, system: StateSpace, state: State, day: Day, stream: Stream) -> Step:
         tangent = self.tangent(system)
         mean, covariance, slopes = self.predict(system, tangent, state, day)
-        broken = Trouble(0) if np.isfinite(mean.sum() + covariance.sum()) else Trouble.NOT_FINITE
+        broken = NO_TROUBLE if np.isfinite(mean.sum() + covariance.sum()) else Trouble.NOT_FINITE
         if broken:
             mean, covariance, slopes = self._predict_by_members(system, state, day, stream)
         covariance, scale = _narrowed(system, covariance)

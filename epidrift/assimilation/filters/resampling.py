@@ -11,19 +11,33 @@ from epidrift.models.state_space import StateSpace
 from epidrift.models.step_model import square_root
 from epidrift.models.streams import Stream
 from epidrift.models.system import System
-from epidrift.models.vector_math import OPTIONS
+from epidrift.models.vector_math import OPTIONS, SUMMING
 
 Picks = NDArray[np.intp]  # for each new particle, the old one that it copies
 
 _GOLDEN_SHARE = (math.sqrt(5) - 1) / 2
 
 
-@njit(**{**OPTIONS, "fastmath": {"contract", "reassoc"}})
+@njit(**SUMMING)
 def effective_size(weights: Array) -> float:
     squares = 0.0
     for particle in range(len(weights)):
         squares += weights[particle] * weights[particle]
     return 1.0 / squares
+
+
+@njit(**SUMMING)
+def weighted_moments(rows: Array, weights: Array) -> tuple[Array, Array]:
+    """Each row's mean and variance."""
+    means, variances = np.empty(len(rows)), np.empty(len(rows))
+    for k in range(len(rows)):
+        mean = variance = 0.0
+        for particle in range(len(weights)):
+            mean += weights[particle] * rows[k, particle]
+        for particle in range(len(weights)):
+            variance += weights[particle] * (rows[k, particle] - mean) ** 2
+        means[k], variances[k] = mean, variance
+    return means, variances
 
 
 def normalised(log_weights: Array) -> tuple[Array, float]:

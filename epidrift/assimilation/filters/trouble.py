@@ -13,11 +13,11 @@ from epidrift.assimilation.filters.base import Filter, State, Step
 from epidrift.errors import RunError
 from epidrift.models.arrays import Array
 from epidrift.models.day import Day
-from epidrift.models.flags import Trouble
+from epidrift.models.flags import NO_TROUBLE, Trouble
 from epidrift.models.state_space import StateSpace
 from epidrift.models.streams import Stream
 from epidrift.models.system import System
-from epidrift.models.vector_math import OPTIONS
+from epidrift.models.vector_math import SUMMING
 
 _StepMethod = TypeVar("_StepMethod", bound=Callable[..., Step])
 _MOST_PER_HEAD = 2.0  # a report of everyone may exceed the population through its noise, but not by so much
@@ -54,10 +54,10 @@ def skipping_impossible(step: _StepMethod) -> _StepMethod:
 
 
 def outliers(innovations: Array, limit: float) -> tuple[Trouble, ...]:
-    return tuple(Trouble.OUTLIER if abs(each) > limit else Trouble(0) for each in innovations.tolist())
+    return tuple(Trouble.OUTLIER if abs(each) > limit else NO_TROUBLE for each in innovations.tolist())
 
 
-@njit(**{**OPTIONS, "fastmath": {"reassoc"}})
+@njit(**SUMMING)
 def all_finite(x: Array) -> bool:
     """Any NaN or infinity reaches the sum, which may be taken in vector lanes."""
     total = 0.0
@@ -70,7 +70,7 @@ def all_finite(x: Array) -> bool:
 def replace_broken(x: Array) -> Trouble:
     """In place: members that hold NaN or infinity become copies of sound ones."""
     if all_finite(x):
-        return Trouble(0)
+        return NO_TROUBLE
     sound = np.isfinite(x).all(axis=0)
     if sound.sum() < 2:
         raise RunError("the model gave NaN or infinity for every member. Look for a rate that divides by zero.")

@@ -6,12 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from epidrift.assimilation.filters.ancestry import through
-from epidrift.assimilation.filters.resampling import Picks, effective_size, jittered, normalised, resample
+from epidrift.assimilation.filters.resampling import (
+    Picks,
+    effective_size,
+    jittered,
+    normalised,
+    resample,
+    weighted_moments,
+)
 from epidrift.assimilation.filters.trouble import all_finite, normal_log_density, outliers, replace_broken, tempering
 from epidrift.errors import RunError
 from epidrift.models.arrays import Array
 from epidrift.models.day import Day
-from epidrift.models.flags import Trouble
+from epidrift.models.flags import NO_TROUBLE, Trouble
 from epidrift.models.state_space import Observed, StateSpace
 from epidrift.models.streams import Stream
 from epidrift.models.system import System
@@ -24,7 +31,7 @@ _BISECTIONS = 10
 def drop_broken(x: Array, weights: Array) -> tuple[Array, Trouble]:
     """Particles that hold NaN or infinity lose their weight, and in `x` become copies of sound ones."""
     if all_finite(x):
-        return weights, Trouble(0)
+        return weights, NO_TROUBLE
     weights = weights * np.isfinite(x).all(axis=0)
     trouble = replace_broken(x)
     if not weights.any():
@@ -56,8 +63,8 @@ class Verdict:
     @classmethod
     def of(cls, system: StateSpace, x: Array, weights: Array, day: Day, outlier: float) -> "Verdict":
         observed, log_likelihoods = system.observe(x, day), system.log_likelihood(x, day)
-        mean = observed.predicted @ weights
-        misses, variances = observed.reports - mean, (observed.predicted - mean[:, None]) ** 2 @ weights
+        mean, variances = weighted_moments(observed.predicted, weights)
+        misses = observed.reports - mean
         powers, alive = tempering(misses, variances, outlier) ** 2, weights > 0
         for row, each in enumerate(log_likelihoods):
             if (left := alive & (each > -np.inf)).any():
