@@ -52,7 +52,13 @@ def started(*command, log, **options):
     """A program of this environment in a process group of its own, as at a terminal. It is ended with its children."""
     with log.open("w") as file:
         process = psutil.Popen(
-            [BIN / command[0], *map(str, command[1:])], stdout=file, stderr=file, start_new_session=True, **options
+            [BIN / command[0], *map(str, command[1:])],
+            stdout=file,
+            stderr=file,
+            start_new_session=True,
+            # A shell's background job ignores Ctrl-C, and so would its children.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+            **options,
         )
     try:
         yield process
