@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 import epidrift
+from epidrift import collector
 from epidrift.cli.backtest import backtest
 from epidrift.cli.check import check
 from epidrift.cli.control import control
@@ -45,6 +46,7 @@ def main() -> None:
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     # Work is spread over processes, in pieces too small to gain from threads in BLAS.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    collector.quieten()
     try:
         app()
     except (InputError, RunError) as error:

@@ -56,7 +56,7 @@ def _check_sections(project: "Project") -> None:
         for name in project.settings.refit:
             plan_refit(project, name)
     if project.settings.control:
-        from epidrift.tasks.control_problems import check_controls
+        from epidrift.project.control_checks import check_controls
 
         check_controls(project)
 

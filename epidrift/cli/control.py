@@ -23,7 +23,7 @@ def control(
     scheduler: Scheduler = None,
 ) -> None:
     """Find what it would take to stop growth or stay under a capacity, or compare scenarios."""
-    from epidrift.tasks.control_problems import check_controls
+    from epidrift.project.control_checks import check_controls
     from epidrift.tasks.options import RunOptions
 
     options = RunOptions(

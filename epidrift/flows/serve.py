@@ -18,8 +18,8 @@ from epidrift.flows.control import control_flow
 from epidrift.flows.daily import daily_flow
 from epidrift.flows.refit import refit_flow
 from epidrift.project import Project
+from epidrift.project.control_checks import check_controls
 from epidrift.project.refit_plan import plan_refits
-from epidrift.tasks.control_problems import check_controls
 from epidrift.tasks.deploying import Served, arrange_notifications
 from epidrift.tasks.options import RunOptions
 from epidrift.tasks.server import Server, orchestration

@@ -3,17 +3,17 @@
 import numpy as np
 
 from epidrift.errors import InputError
-from epidrift.models.day import Day
 from epidrift.models.system import System
 
 
 def check_values(system: System) -> None:
     """Evaluates the rates and Rt at the priors' medians, with the same number of people in every compartment."""
     model, algebra = system.model, system.dynamics.algebra
-    x = np.full((system.layout.rows, 1), 1000.0)
-    x[system.layout.unknowns] = system.parameters.medians()
-    p, compartments = system.values(x, Day(1, inputs=(1.0,) * len(model.inputs))), x[system.layout.compartments]
-    values = dict(zip(system.parameters.names, p[:, 0], strict=True))
+    # With every unknown pinned, no compiled code is needed, and `epidrift check` is spared Numba's start.
+    medians = {each.name: float(each.prior.quantile(0.5)) for each in system.parameters.unknowns}
+    pinned = system.parameters.amended(medians | dict(system.parameters.pinned))
+    values = {name: pinned.value(name, np.empty((0, 1)), 1) for name in pinned.names} | dict.fromkeys(model.inputs, 1.0)
+    p, compartments = np.array([*values.values()])[:, None], np.full((len(model.compartments), 1), 1000.0)
     for signal in system.signals:
         if values[signal.ascertainment_name] <= 0:
             raise InputError(f"signals.{signal.name}.ascertainment", "it is not positive.", "Give the share reported.")

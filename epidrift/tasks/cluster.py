@@ -8,6 +8,7 @@ from functools import cached_property
 from itertools import islice
 from typing import Any, Self, TypeVar
 
+import dask.config
 from distributed import Client, KilledWorker, LocalCluster, as_completed
 from distributed.comm import CommClosedError
 
@@ -16,6 +17,17 @@ from epidrift.tasks.interrupts import sheltered
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
+
+# For a cluster of our own. Dask's watchers would take the interpreter from the work 150 times a second, and its
+# setting for malloc would hand each day's arrays back to the system, only to fault them in again.
+_QUIET = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.worker.memory.monitor-interval": "2s",
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+}
+_PRELOAD = "from epidrift.collector import quieten\nquieten()"
 
 
 class Cluster:
@@ -40,7 +52,7 @@ class Cluster:
     def client(self) -> Client:
         if self._scheduler is not None:
             return self._connect(self._scheduler)
-        with sheltered():
+        with sheltered(), dask.config.set(_QUIET):
             self._local = LocalCluster(
                 n_workers=self._workers,
                 threads_per_worker=1,
@@ -49,6 +61,7 @@ class Cluster:
                 protocol="tcp://",
                 dashboard_address="127.0.0.1:0",
                 memory_limit=0,
+                preload=[_PRELOAD] if self._workers > 1 else None,
                 silence_logs=logging.CRITICAL,
             )
             return Client(self._local, set_as_default=False)

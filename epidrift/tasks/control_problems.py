@@ -1,7 +1,6 @@
 """A project's control problems, from the store's estimates to cubes. Nothing here needs Prefect or Dask."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
@@ -14,6 +13,7 @@ from epidrift.errors import InputError, RunError, choose_from
 from epidrift.feeds import Readings, Surveillance
 from epidrift.project import Project
 from epidrift.project.control import ControlSettings, date_of
+from epidrift.project.control_checks import check_controls, naming_control
 from epidrift.project.refit_plan import plan_refit
 from epidrift.storage import Store
 from epidrift.tasks import control_cubes as cubes
@@ -51,7 +51,7 @@ class ControlProblem:
 
     def result(self, answers: Iterable[tuple[str, xr.Dataset | str]]) -> ControlResult:
         """Gathers what `solve_location` gives for each job."""
-        with _naming(self._project, self.name):
+        with naming_control(self._project, self.name):
             by_location = dict(answers)
         failures = {location: each for location, each in sorted(by_location.items()) if isinstance(each, str)}
         if len(failures) == len(by_location):
@@ -76,32 +76,12 @@ def solve_control(project: Project, name: str) -> ControlResult:
     return problem.result(map(solve_location, problem.jobs))
 
 
-def check_controls(project: Project, name: str | None = None) -> list[str]:
-    """The names of the problems asked for, once all that can be checked without the store has been."""
-    sections = project.settings.control
-    if not sections:
-        raise InputError(
-            project.path.name,
-            "it has no [control.NAME] section.",
-            "Add one, such as [control.stop_growth] with levers.beta = { scale = [0.2, 1] }.",
-        )
-    if name is not None and name not in sections:
-        raise InputError(project.path.name, f"it has no [control.{name}].", choose_from(name, sections))
-    names = list(sections) if name is None else [name]
-    for each in names:
-        with _naming(project, each):
-            if (refit := sections[each].refit) is not None and refit not in project.settings.refit:
-                raise InputError("refit", f"there is no [refit.{refit}].", choose_from(refit, project.settings.refit))
-            sections[each].check((project if refit is None else plan_refit(project, refit).project).system(1.0))
-    return names
-
-
 def pose_problems(project: Project, name: str | None, read: Callable[[], Readings]) -> list[ControlProblem]:
     """One problem, or all. `read` fetches the feeds, and is called only if a refit's posterior is needed."""
     estimates, problems = _Estimates(project, read), []
     for each in check_controls(project, name):
         settings = project.settings.control[each]
-        with _naming(project, each):
+        with naming_control(project, each):
             outlooks = estimates.of_refit(settings.refit, settings) if settings.refit else estimates.daily(settings)
             problems.append(ControlProblem(project, each, outlooks, estimates.doubts(settings.refit)))
     return problems
@@ -224,14 +204,3 @@ def _chosen(settings: ControlSettings, known: Sequence[str]) -> Sequence[str]:
         if location not in known:
             raise InputError("locations", f'there are no estimates for "{location}".', choose_from(location, known))
     return settings.locations or known
-
-
-@contextmanager
-def _naming(project: Project, name: str) -> Iterator[None]:
-    """Puts the file and the section before an error's place, unless it already names the file or the store."""
-    try:
-        yield
-    except InputError as error:
-        if error.place.startswith((project.path.name, str(project.output))):
-            raise
-        raise InputError(f"{project.path.name}, control.{name}, {error.place}", error.cause, error.fix) from None

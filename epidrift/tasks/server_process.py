@@ -12,6 +12,8 @@ from typing import Any
 
 from filelock import FileLock
 
+from epidrift import collector
+
 
 class _Lifeline:
     """Until there is a `server`, nothing is lost by leaving at once. After that, a migration must be let finish."""
@@ -26,6 +28,7 @@ class _Lifeline:
 
 
 def main(port: int, temporary: bool) -> None:
+    collector.quieten()
     lifeline = _Lifeline()
     threading.Thread(target=lifeline.watch, daemon=True).start()
     listener = socket.create_server(("127.0.0.1", port))

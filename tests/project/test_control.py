@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from epidrift import InputError, load_project
 from epidrift.assimilation.control import Capacity, Change, StopGrowth
 from epidrift.project.control import WEEKDAYS, date_of
-from epidrift.tasks.control_problems import check_controls
+from epidrift.project.control_checks import check_controls
 
 THURSDAY = date(2020, 10, 15)
 LEVER = "levers.beta = { scale = [0.2, 1] }\n"

@@ -1,0 +1,39 @@
+"""What can be checked of a project's `[control.NAME]` sections before there are any results."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from epidrift.errors import InputError, choose_from
+from epidrift.project.project import Project
+from epidrift.project.refit_plan import plan_refit
+
+
+def check_controls(project: Project, name: str | None = None) -> list[str]:
+    """The names of the problems asked for, once all that can be checked without the store has been."""
+    sections = project.settings.control
+    if not sections:
+        raise InputError(
+            project.path.name,
+            "it has no [control.NAME] section.",
+            "Add one, such as [control.stop_growth] with levers.beta = { scale = [0.2, 1] }.",
+        )
+    if name is not None and name not in sections:
+        raise InputError(project.path.name, f"it has no [control.{name}].", choose_from(name, sections))
+    names = list(sections) if name is None else [name]
+    for each in names:
+        with naming_control(project, each):
+            if (refit := sections[each].refit) is not None and refit not in project.settings.refit:
+                raise InputError("refit", f"there is no [refit.{refit}].", choose_from(refit, project.settings.refit))
+            sections[each].check((project if refit is None else plan_refit(project, refit).project).system(1.0))
+    return names
+
+
+@contextmanager
+def naming_control(project: Project, name: str) -> Iterator[None]:
+    """Puts the file and the section before an error's place, unless it already names the file or the store."""
+    try:
+        yield
+    except InputError as error:
+        if error.place.startswith((project.path.name, str(project.output))):
+            raise
+        raise InputError(f"{project.path.name}, control.{name}, {error.place}", error.cause, error.fix) from None
