@@ -46,7 +46,7 @@ def stored_posterior(
         problem = plan.problem(surveillance, location, partial(stored_posterior, project, store, surveillance), last)
         by_name = {str(key): each.values for key, each in draws.sel(location=location).items()}
         with plan.naming_the_section():
-            return Posterior(problem, by_name, number, is_replayable(plan.method))
+            return Posterior(problem, by_name, is_replayable(plan.method))
     raise InputError(
         f"{project.path.name}, refit.{name}",
         f'{project.output} holds no such fit for "{location}".',

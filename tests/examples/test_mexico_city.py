@@ -52,8 +52,9 @@ def test_completion_returns_the_published_values_or_any_others(data, compare):
 @pytest.mark.parametrize("name", ["ode", "particle"])
 def test_one_series_fits_well_but_does_not_separate_the_parameters(data, compare, name):
     result = refit(data, name)
-    values = result.problem.values(result.posterior.theta(4000))
-    bands = {each: np.quantile(draws, [0.5, 0.025, 0.975]).round(3).tolist() for each, draws in values.items()}
+    bands = {
+        each: np.quantile(draws, [0.5, 0.025, 0.975]).round(3).tolist() for each, draws in result.fit.draws.items()
+    }
     compare(f"Mexico City, {name} {bands}: R²", result.checks["cases"].r2, "none", 0.85, 1)
     assert result.fit.converged
     assert np.ptp(bands["beta_a"]) > 0.25

@@ -28,10 +28,10 @@ _PATHS = 500
 @dataclass(frozen=True)
 class Result:
     """Attributes:
-    fit: As the method gave it, with its paths and the densities at its best point filled in.
+    fit: As the method gave it, with its paths, its links and the densities at its best point filled in.
     checks: By signal.
     contraction: By parameter: 0 where the posterior is as wide as the prior, and 1 where it is a point.
-    unidentified: The parameters that the data do not identify.
+    unidentified: The parameters that the data do not identify, and the links that use any of them.
     """
 
     problem: Problem
@@ -101,7 +101,22 @@ def assess(problem: Problem, method: Method, fit: Fit) -> Result:
     checks = {signal.name: predictive_check(problem.reports, fit.paths, index) for index, signal in signals}
     contracted, unidentified = contraction(problem.space.priors, fit.draws)
     flat = [name for name, error in fit.standard_errors.items() if error == math.inf]
-    return Result(problem, method, fit, checks, contracted, tuple(dict.fromkeys((*unidentified, *flat))))
+    left_open = dict.fromkeys((*unidentified, *flat))
+    left_open |= dict.fromkeys(problem.linked_to(left_open))
+    return Result(problem, method, _with_links(problem, fit), checks, contracted, tuple(left_open))
+
+
+def _with_links(problem: Problem, fit: Fit) -> Fit:
+    if not problem.links:
+        return fit
+    shape = fit.draws[problem.names[0]].shape
+    draws = problem.values(np.array([fit.draws[name].ravel() for name in problem.names]))
+    best = problem.values(np.array([[fit.best[name]] for name in problem.names]))
+    return replace(
+        fit,
+        draws={**fit.draws, **{name: draws[name].reshape(shape) for name in problem.links}},
+        best={**fit.best, **{name: float(best[name][0]) for name in problem.links}},
+    )
 
 
 def _densities_at_best(problem: Problem, fit: Fit) -> dict[str, float]:

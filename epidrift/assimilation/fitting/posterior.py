@@ -15,14 +15,13 @@ from epidrift.models.system import System
 
 @dataclass(frozen=True)
 class Posterior:
-    """`draws` are each (chain, draw). `fit_number` is the label under which they are stored, if they are.
+    """`draws` are each (chain, draw).
 
     Without `replayable`, the draws do not decide the states: the method also estimated a path, which is not kept.
     """
 
     problem: Problem
     draws: Mapping[str, Array]
-    fit_number: int | None = None
     replayable: bool = True
 
     def __post_init__(self) -> None:

@@ -57,6 +57,16 @@ def test_the_map_of_a_conjugate_model():
     assert result.contraction["I0"] == pytest.approx(1 - 1 / (4 * precision), abs=0.06)
 
 
+def test_a_link_is_reported_with_the_free_parameters():
+    priors = {"tau": LogNormal(0.01, 1), "idle": LogNormal(1, 1)}
+    links = {"in_I_sd": "1 / sqrt(tau)", "beta": "1e-12 * idle"}
+    result = fit(replace(constant(LogNormal(50, 1)), free=["I0"], priors=priors, links=links), "map")
+    draws, summary = result.to_xarray(), result.summary()
+    np.testing.assert_allclose(draws["in_I_sd"], draws["tau"] ** -0.5)
+    assert summary.at["in_I_sd", "best"] == pytest.approx(summary.at["tau", "best"] ** -0.5)
+    assert set(result.unidentified) == {"idle", "beta"}
+
+
 def test_the_absolute_error_is_least_at_the_median():
     result = fit(constant(LogNormal(50, 1)), "bobyqa").fit
     assert result.converged and 99 <= result.best["I0"] <= 101
