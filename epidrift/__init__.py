@@ -35,9 +35,10 @@ _HOMES = {
     "assimilation.fitting.api": ("fit",),
     "tasks.refit_results": ("refit",),
     "project": ("load_project",),
+    "storage.opening": ("observations", "history"),
 }
 _PUBLIC = {name: (home, name) for home, names in _HOMES.items() for name in names} | {
-    "open": ("storage", "open_output"),
+    "open": ("storage.opening", "open_output"),
 }
 __all__ = sorted(_PUBLIC)
 

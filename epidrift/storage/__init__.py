@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from epidrift.storage.entries import Checkpoint, Provenance
     from epidrift.storage.settings import StorageSettings
-    from epidrift.storage.store import Store, open_output
+    from epidrift.storage.store import Store
     from epidrift.storage.transaction import Transaction
 
-__all__ = ["Checkpoint", "Provenance", "StorageSettings", "Store", "Transaction", "open_output"]
+__all__ = ["Checkpoint", "Provenance", "StorageSettings", "Store", "Transaction"]
 
 _MODULES = {
     "Checkpoint": "entries",
@@ -20,7 +20,6 @@ _MODULES = {
     "StorageSettings": "settings",
     "Store": "store",
     "Transaction": "transaction",
-    "open_output": "store",
 }
 
 

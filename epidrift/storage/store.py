@@ -26,11 +26,6 @@ FORMAT_VERSION = 1
 _SETTINGS_FILE = "storage.json"
 
 
-def open_output(output: str | os.PathLike[str]) -> xr.DataTree:
-    """The cubes of an output folder's newest commit, as a lazy tree."""
-    return Store(output).open()
-
-
 class Store(Reader):
     """The results in an output folder. Making one writes nothing, and reading needs no lock.
 

@@ -19,15 +19,6 @@ class Workers(Protocol):
         """Results in any order."""
 
 
-class InProcess:
-    """One job after another, here."""
-
-    size = 1
-
-    def map(self, function: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[Result]:
-        return map(function, jobs)
-
-
 def in_blocks(
     workers: Workers, function: Callable[[Sequence[Job]], Result], jobs: Iterable[Job], count: int
 ) -> Iterator[Result]:

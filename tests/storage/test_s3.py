@@ -6,7 +6,8 @@ import os
 import pytest
 
 from epidrift.errors import InputError, RunError
-from epidrift.storage import StorageSettings, Store, open_output
+from epidrift.storage import StorageSettings, Store
+from epidrift.storage.opening import open_output
 from tests.storage.builders import DAILY, loaded, plain_copy, run_day, same, series
 
 KEYS = {"aws_access_key_id": "dummy-key", "aws_secret_access_key": "dummy-secret"}

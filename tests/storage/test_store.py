@@ -10,7 +10,8 @@ import pytest
 import zarr
 
 from epidrift.errors import InputError, RunError
-from epidrift.storage import Provenance, StorageSettings, open_output
+from epidrift.storage import Provenance, StorageSettings
+from epidrift.storage.opening import history, observations, open_output
 from tests.storage.builders import DAILY, day, forecast, loaded, reports, run_day, same, series, size_on_disk
 
 
@@ -22,8 +23,9 @@ def test_reading_an_empty_folder_writes_nothing(store):
     assert (store.exists(), store.publish(), store.tidy()) == (False, False, False)
     assert (store.history(), store.list_checkpoints(), store.read_note("origin", 3)) == ([], {}, 3)
     assert store.observations().empty and store.observations(day(0)).empty and store.coverage().empty
-    with pytest.raises(InputError, match="no results here"):
-        open_output(store.output)
+    for read in (open_output, observations, history):
+        with pytest.raises(InputError, match="no results here"):
+            read(store.output)
     assert not store.output.exists()
 
 
