@@ -9,7 +9,13 @@ import numpy as np
 import pandas as pd
 
 from epidrift.assimilation.filters import FILTERS
-from epidrift.assimilation.fitting.assessment import Check, contraction, predictive_check, prior_ceiling
+from epidrift.assimilation.fitting.assessment import (
+    Check,
+    contraction,
+    implied_contraction,
+    predictive_check,
+    prior_ceiling,
+)
 from epidrift.assimilation.fitting.likelihoods.ode import OdeLikelihood
 from epidrift.assimilation.fitting.methods import METHODS, Method, is_replayable, method_class
 from epidrift.assimilation.fitting.posterior import Posterior
@@ -23,6 +29,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _PATHS = 500
+_PRIOR_DRAWS = 20_000
 
 
 @dataclass(frozen=True)
@@ -31,7 +38,7 @@ class Result:
     fit: As the method gave it, with its paths, its links and the densities at its best point filled in.
     checks: By signal.
     contraction: By parameter: 0 where the posterior is as wide as the prior, and 1 where it is a point.
-    unidentified: The parameters that the data do not identify, and the links that use any of them.
+    unidentified: The parameters that the data do not identify.
     """
 
     problem: Problem
@@ -101,14 +108,15 @@ def assess(problem: Problem, method: Method, fit: Fit) -> Result:
     checks = {signal.name: predictive_check(problem.reports, fit.paths, index) for index, signal in signals}
     contracted, unidentified = contraction(problem.space.priors, fit.draws)
     flat = [name for name, error in fit.standard_errors.items() if error == math.inf]
-    left_open = dict.fromkeys((*unidentified, *flat))
-    left_open |= dict.fromkeys(problem.linked_to(left_open))
-    return Result(problem, method, _with_links(problem, fit), checks, contracted, tuple(left_open))
+    if problem.links:
+        fit, space = _with_links(problem, fit), problem.space
+        before = problem.values(space.to_natural(space.draw(_PRIOR_DRAWS, problem.stream.child("links"))))
+        linked, left_open = implied_contraction({name: before[name] for name in problem.links}, fit.draws)
+        contracted, unidentified = contracted | linked, (*unidentified, *left_open)
+    return Result(problem, method, fit, checks, contracted, tuple(dict.fromkeys((*unidentified, *flat))))
 
 
 def _with_links(problem: Problem, fit: Fit) -> Fit:
-    if not problem.links:
-        return fit
     shape = fit.draws[problem.names[0]].shape
     draws = problem.values(np.array([fit.draws[name].ravel() for name in problem.names]))
     best = problem.values(np.array([[fit.best[name]] for name in problem.names]))

@@ -56,6 +56,18 @@ def contraction(priors: Mapping[str, Prior], draws: Mapping[str, Array]) -> tupl
     return dict(zip(names, (1 - left).tolist(), strict=True)), tuple(np.array(names)[unidentified].tolist())
 
 
+def implied_contraction(
+    before: Mapping[str, Array], draws: Mapping[str, Array]
+) -> tuple[dict[str, float], tuple[str, ...]]:
+    """As `contraction`, for formulas of the parameters, whose priors are known only from the draws `before`."""
+    contracted = {}
+    for name, prior in before.items():
+        ordered = np.sort(prior[np.isfinite(prior)])
+        scores = special.ndtri((np.arange(len(ordered)) + 0.5) / len(ordered))
+        contracted[name] = 1 - float(np.interp(draws[name], ordered, scores).var()) if len(ordered) else np.nan
+    return contracted, tuple(name for name, share in contracted.items() if share < _LEAST_CONTRACTION)
+
+
 def prior_ceiling(priors: Mapping[str, Prior]) -> float | None:
     """The constants of the log prior, if all are normal or uniform. Without them it is minus half a sum of squares."""
     if not all(isinstance(prior, Normal | Uniform) for prior in priors.values()):

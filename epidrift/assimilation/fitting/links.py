@@ -12,7 +12,7 @@ from epidrift.models.expressions import parse
 
 
 class Links:
-    """`inputs` are the names that the formulas use, of the `known` ones; `uses` gives them for each formula."""
+    """`inputs` are the names that the formulas use, of the `known` ones."""
 
     def __init__(self, formulas: Mapping[str, str], known: Sequence[str]) -> None:
         symbols = {name: sympy.Symbol(f"u{row}", real=True) for row, name in enumerate(dict.fromkeys(known))}
@@ -21,10 +21,6 @@ class Links:
             name: symbol for name, symbol in symbols.items() if any(f.has(symbol) for f in self._formulas.values())
         }
         self.inputs = set(self._symbols)
-        self.uses = {
-            link: {name for name, symbol in self._symbols.items() if formula.has(symbol)}
-            for link, formula in self._formulas.items()
-        }
 
     def values(self, free: Mapping[str, Array]) -> dict[str, Array]:
         """Each formula, for every member."""

@@ -1,7 +1,7 @@
 """What a fit is asked: a system, a window of reports, the free parameters, and the likelihood that joins them."""
 
 import hashlib
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -131,10 +131,6 @@ class Problem:
         given = dict(zip(self.names, theta, strict=True))
         known = {name: row for name, row in given.items() if name in self._scalars or name in self._settings}
         return known | self._links.values(given) if self.links else known
-
-    def linked_to(self, names: Collection[str]) -> list[str]:
-        """The links whose formulas use any of `names`."""
-        return [link for link, used in self._links.uses.items() if used.intersection(names)]
 
     def slopes(self, theta: Array) -> dict[str, Array]:
         """For one point (names,): the derivative (names,) of each of `values`."""
