@@ -20,8 +20,8 @@ definitions:
     concurrency_limit: 1
     parameters:
       path: "{{ $EPIDRIFT_PROJECT }}"
-      # Also: output, mirror, overrides and workers. If EPIDRIFT_SCHEDULER is unset, Prefect warns and leaves the key
-      # out, and each run starts a local cluster.
+      # Also: output, mirror, overrides and workers. If EPIDRIFT_SCHEDULER is unset, Prefect warns, and each run
+      # starts a local cluster.
       options:
         scheduler: "{{ $EPIDRIFT_SCHEDULER }}"
     work_pool:

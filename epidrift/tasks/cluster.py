@@ -36,7 +36,8 @@ class Cluster:
     patience = 600.0  # seconds to wait for a remote cluster's first worker, which may have to be started
 
     def __init__(self, workers: int | None = None, scheduler: str | None = None) -> None:
-        self._workers, self._scheduler = workers or os.cpu_count() or 1, scheduler
+        self._workers = workers or os.cpu_count() or 1
+        self._scheduler = scheduler or None  # A deployment fills in an unset variable as empty text.
         self._local: LocalCluster | None = None
 
     def __enter__(self) -> Self:

@@ -22,3 +22,8 @@ def test_a_scheduler_with_no_workers(monkeypatch):
 def test_work_that_ends_every_worker_it_meets():
     with Cluster(workers=2) as cluster, pytest.raises(RunError, match="ended several Dask workers"):
         list(cluster.map(os._exit, [1]))
+
+
+def test_an_empty_address_means_a_local_cluster():
+    with Cluster(1, "") as cluster:
+        assert list(cluster.map(abs, [-2])) == [2]
