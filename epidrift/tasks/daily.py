@@ -14,6 +14,7 @@ import epidrift
 from epidrift.errors import InputError, RunError
 from epidrift.feeds import Surveillance, guard_against_loss
 from epidrift.project import Project
+from epidrift.project.model import drifts
 from epidrift.report import write_report
 from epidrift.storage import Provenance, Store, Transaction
 from epidrift.storage.reading import Reader
@@ -199,6 +200,7 @@ def score(run: DailyRun) -> None:
 def note_warnings(run: DailyRun) -> None:
     """They follow from the data alone, never from the clock, so that a run with no new data changes nothing."""
     run.trouble = findings.recent_trouble(run.diagnostics(run.transaction), run.origin, run.place_names)
+    run.trouble += _exhaustion(run)
     run.transaction.write_note("warnings", [*run.trouble, *run.surveillance.notes])
 
 
@@ -209,6 +211,17 @@ def publish(project: Project, changed: bool) -> None:
     if store.publish() or changed or not _report_is_current(store):
         write_report(store)
     store.tidy()
+
+
+def _exhaustion(run: DailyRun) -> list[str]:
+    """Only where a parameter drifts: one outbreak under fixed rates may well use up the susceptible."""
+    system, analysis = run.project.system(1.0), run.transaction.read("analysis")
+    source = system.model.transitions[system.dynamics.algebra.infections[0]].source
+    if analysis is None or source is None or not drifts(system.model):
+        return []
+    susceptible = analysis[source].isel(time=-1).sel(quantile=0.5).to_series()
+    populations = run.surveillance.locations["population"]
+    return findings.exhausted(susceptible, populations, system.signals[0].name, run.place_names)
 
 
 def _report_is_current(store: Store) -> bool:

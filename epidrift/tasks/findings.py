@@ -19,6 +19,7 @@ _BROKEN_DAYS = 3
 # A sound filter has 7 of 14 reports outside their 90% intervals with probability 0.0002.
 _REPORTS, _OUTSIDE, _MISSES, _MISSES_TO_CLEAR = 14, 1.645, 7, 3
 _CREDIBLE = 0.95
+_FEW_SUSCEPTIBLE = 0.15  # of the population
 _TROUBLE_DAYS, _TROUBLE_LINES = 14, 8
 _TROUBLE = {
     Trouble.NOT_FINITE: "members that broke down were replaced",
@@ -139,6 +140,18 @@ def recent_trouble(diagnostics: xr.Dataset, origin: date, names: Mapping[str, st
     if more := len(met) - len(lines):
         lines.append(f"Filter trouble in {more:,} more series since {since}: see the report, or diagnostics/flags.")
     return lines
+
+
+def exhausted(susceptible: pd.Series, populations: pd.Series, signal: str, names: Mapping[str, str]) -> list[str]:
+    """A line, if by its median the model has almost no one left to infect somewhere. Both series are by location."""
+    shares = (susceptible / populations).dropna().sort_values()
+    if not (count := int((shares < _FEW_SUSCEPTIBLE).sum())):
+        return []
+    others = f", and under {_FEW_SUSCEPTIBLE:.0%} at {count - 1:,} more" * (count > 1)
+    return [
+        f"The model leaves {shares.iloc[0]:.0%} of people susceptible at {names[shares.index[0]]}{others}. "
+        f"If that is too few, its forecasts will fall too fast: raise signals.{signal}.ascertainment."
+    ]
 
 
 def _flagged(diagnostics: xr.Dataset, since: date, mask: Trouble) -> Iterator[tuple[str, str, np.ndarray, np.ndarray]]:

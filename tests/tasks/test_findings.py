@@ -106,3 +106,11 @@ def test_what_was_told_is_remembered_unless_the_telling_failed_or_the_file_is_da
     assert [tell(), tell()] == [1, 0]
     (tmp_path / ".alerts.json").write_text("{")
     assert [tell(), tell()] == [1, 0]
+
+
+@pytest.mark.parametrize(("left", "said"), [([30, 40, np.nan], 0), ([3, 20, 0], 1)])
+def test_a_model_that_runs_out_of_susceptible_people_is_named(left, said):
+    susceptible, populations = pd.Series(left, ["0", "1", "gone"]), pd.Series({"0": 100, "1": 200})
+    lines = findings.exhausted(susceptible, populations, "cases", NAMES)
+    assert len(lines) == said
+    assert all("3% of people susceptible at North (0), and under 15% at 1 more" in line for line in lines)
