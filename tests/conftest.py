@@ -5,8 +5,11 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from epidrift import collector
+
 ROOT = Path(__file__).parent.parent
 
+collector.quieten()
 os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="epidrift-prefect-")
 os.environ.pop("PREFECT_API_URL", None)
 
