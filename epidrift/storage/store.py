@@ -103,15 +103,15 @@ class Store(Reader):
     def tidy(self, force: bool = False) -> bool:
         """Expire all but the newest snapshots, and delete what only they held. Returns whether it did.
 
-        It waits until two are due, unless `force`. Observations, vintages, forecasts and the record of runs
-        are data of the newest snapshot, so none of them is touched.
+        With none due, `force` still deletes what killed runs left. Observations, vintages, forecasts and the record of
+        runs are data of the newest snapshot, so none of them is touched.
         """
         if not self.exists():
             return False
         with locked(self.output, self.settings.lock_timeout), failures_named(self.place):
             repository = self._existing()
             snapshots = list(repository.ancestry(branch=BRANCH))[:-1]  # The last is Icechunk's empty first one.
-            if len(snapshots) < self.settings.keep_snapshots + 2 and not force:
+            if len(snapshots) <= self.settings.keep_snapshots and not force:
                 return False
             # Whatever a writer on another machine has uploaded, and can still commit, is newer than this.
             oldest_kept = min(snapshot.written_at for snapshot in snapshots[: self.settings.keep_snapshots])

@@ -144,9 +144,9 @@ def run_days(store, locations, days, **options):
 
 
 def test_expiry_bounds_the_size_and_loses_nothing(store):
-    # This early, the data are four or more checkpoints, and each of up to three older snapshots holds two more.
+    # This early, the data are four or more checkpoints, and each of two older snapshots holds two more.
     assert max(run_days(store, ["a"], 10, variables=["rt"], members=19_000)) < 2.5
-    assert len(list(repository(store).ancestry(branch="main"))) <= 5
+    assert len(list(repository(store).ancestry(branch="main"))) == 4
 
 
 @pytest.mark.reproduce
