@@ -19,6 +19,8 @@ from epidrift.feeds.wording import count, listing, quote
 
 _KEY = "population"
 _DATED = re.compile(r"date|year|week|\b(day|time|data|datum|fecha|año|anno|année|jahr)\b", re.I)
+_A_DATE = r"^((19|20)\d\d[-./](\d\d?[-./]\d\d?|W\d\d)|\d\d?[-./]\d\d?[-./](19|20)\d\d)(\D|$)"
+_MOST_EQUAL_PARTS = 4  # more rows than this, with one size among them, are that size repeated
 
 
 def read_population(settings: PopulationSettings, names: Sequence[str], access: Access) -> tuple[Floats, list[str]]:
@@ -87,16 +89,24 @@ def _read_sizes(sheet: Sheet, settings: PopulationSettings, names: Sequence[str]
     ours = set(match_codes(names, dict.fromkeys(places.names, 0.0), []))
     used = np.array([name in ours for name in places.names], bool)[places.index]
     rows = pd.DataFrame({"place": places.index, "size": size})
-    dates = [at for at in others if _DATED.search(sheet.header[at]) and _varies(sheet.cells[:, at], places.index)]
-    once = ~rows.join(pd.DataFrame(sheet.cells[:, [] if dates else others])).duplicated().to_numpy()
+    by_place = rows.groupby("place")["size"]
+    repeated = (by_place.nunique().max() == 1 and by_place.size().max() > _MOST_EQUAL_PARTS) or any(
+        _holds_dates(sheet, at) and _varies(sheet.cells[:, at], places.index) for at in others
+    )
+    once = ~rows.join(pd.DataFrame(sheet.cells[:, [] if repeated else others])).duplicated().to_numpy()
     parts = np.bincount(places.index[once], minlength=len(places.names))
     if (summed := once & used & (parts[places.index] > 1)).any():
         _check_parts(
-            sheet.take(summed), Places(places.names, places.index[summed]), size[summed], [] if dates else others
+            sheet.take(summed), Places(places.names, places.index[summed]), size[summed], [] if repeated else others
         )
         notes.append(f"{_KEY}: rows of {sheet.name} are summed by location (up to {parts.max()} each).")
     totals = np.bincount(places.index[once], size[once], len(places.names))
     return dict(zip(places.names, totals.tolist(), strict=True))
+
+
+def _holds_dates(sheet: Sheet, at: int) -> bool:
+    column = sheet.column(at)
+    return bool(_DATED.search(sheet.header[at]) or column.matches(_A_DATE)[column.codes].all())
 
 
 def _varies(cells: Ints, location: Ints) -> bool:

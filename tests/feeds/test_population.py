@@ -20,8 +20,10 @@ def sizes(folder, table, feed=CLEAN, rename=None, **settings):
         "code,age,people\n01,young,2500\n01,old,2500\nNA,young,400\nNA,old,500\n",
         "code,people\n01,5000\n01,5000\nNA,900\n",
         "date,code,people\n2021-03-13,01,5000\n2021-03-14,01,5000\n2021-03-14,NA,900\n",
+        "Meldedatum,code,people\n13.03.2021,01,5000\n14.03.2021,01,5000\n14.03.2021,NA,900\n",
+        "päivä,code,people\n" + "".join(f"{day},01,5000\n{day},NA,900\n" for day in range(44268, 44273)),
     ],
-    ids=["plain", "from a spreadsheet", "by age", "a row twice", "repeated for each date"],
+    ids=["plain", "from a spreadsheet", "by age", "a row twice", "for each date", "in German", "serial dates"],
 )
 def test_population_files(tmp_path, table):
     assert sizes(tmp_path, table) == {"01": 5000, "NA": 900}
