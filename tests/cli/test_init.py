@@ -166,3 +166,20 @@ def test_a_file_without_dates_leaves_nothing_behind(tmp_path):
     with pytest.raises(InputError, match="no column of dates"):
         start(tmp_path / "data.csv", tmp_path)
     assert not (tmp_path / "p.toml").exists()
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "column", "doubted"),
+    [
+        ("new_cases,population_density,population", "{n},83.2,900000", "new_cases", False),
+        ("% WEIGHTED ILI,ILITOTAL,TOTAL PATIENTS,population", "1.5,{n},4000,900000", "ILITOTAL", True),
+        ("Number of Inpatient Beds,Total Admissions,population", "700,{n},900000", "Total Admissions", True),
+        ("North,South,population", "{n},5,900000", "North", True),
+    ],
+)
+def test_columns_that_only_look_like_counts_or_populations(tmp_path, header, row, column, doubted):
+    (tmp_path / "f.csv").write_text(f"date,{header}\n" + "".join(f"{day(k)},{row.format(n=n)}\n" for k, n in DAYS))
+    said, project, totals = start(tmp_path / "f.csv", tmp_path)
+    assert [signal["column"] for signal in project["signals"].values()] == [column]
+    assert project["population"]["column"] == "population" and totals["all"] == COUNTS.sum()
+    assert ("Check column" in said) == doubted

@@ -110,7 +110,8 @@ class Candidates:
 
         def score(name: str) -> float:
             subject = 4 if names.CASES(name) and not names.DEATHS(name) else 2 if names.COUNT(name) else 0
-            return subject + names.NEW(name) - names.TOTAL(name) / 2 + round(3 * self.numeric[name], 1)
+            kind = names.NEW(name) - names.TOTAL(name) / 2 - names.CURRENT(name)
+            return subject + kind + round(3 * self.numeric[name], 1)
 
         def is_count(name: str) -> bool:
             if names.CASES(name) and not (names.NOT_COUNT(name) or names.CODE(name)):

@@ -53,6 +53,8 @@ def guess(feed: FeedSettings, series: SeriesSettings, population: float | str | 
             candidates = Candidates(arrange(sheet, feed, (), _KEY))
         elif not counts:
             raise InputError(sheet.name, "no column of counts was found.", "Name it with --column.")
+        elif len(counts) > 1 and not names.CASES(counts[0]):
+            doubts["column"] = f"Only {quote(counts[0])} is read. There are also counts in {listing(counts[1:])}."
         series = series.model_copy(update={"column": tuple(counts[:1])})
 
     places = candidates.places()

@@ -15,7 +15,9 @@ class Hint:
 
 
 def words_of(name: str) -> str:
-    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    plain = "".join(
+        c for c in unicodedata.normalize("NFKD", name.replace("%", " pct ")) if not unicodedata.combining(c)
+    )
     return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain))).lower()
 
 
@@ -36,9 +38,11 @@ METRIC = Hint(r"metric|indicat|variable|measure|series|target|signal|outcome|typ
 
 POPULATION = Hint(r"pop|pobla|bevolk|einwohner|inhabit|habitant|resident|totale generale")
 POPULATION_FILE = Hint("pop|pobla|bevolk|einwohner|location|census|lookup|look up")
-NOT_COUNT = Hint(r"lat|lon(g|gitude)?\b|lng|rate|ratio|pct|percent|per\b|avg|mean|smooth|index|unnamed|month|variaz")
+NOT_COUNT = Hint(
+    r"lat|lon(g|gitude)?\b|lng|rate|ratio|pct|percent|per\b|densi|\w*dichte|avg|mean|smooth|index|unnamed|month|variaz"
+)
 CASES = Hint(r"\w*cases?\b|cas[io]s?\b|cas\b|\w*falle?\b|positiv|confirm|onset|infect|infekt|pcr|contagi|incid")
-COUNT = Hint(r"value|valor|count\b|counts|n\b|number|anzahl|admis|hosp|ili\b")
+COUNT = Hint(r"value|valor|count\b|counts|n\b|number|anzahl|admis|hosp|ili(total)?\b")
 DEATHS = Hint("death|dead|deced|fallec|muert|obit|deces|tod|morti")
 NEW = Hint("new|nuov|nuev|nouv|neu|nov[oa]|daily|weekly")
 TOTAL = Hint("cum|acum|accum|kumul|total|gesamt")
