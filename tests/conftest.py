@@ -11,6 +11,7 @@ ROOT = Path(__file__).parent.parent
 
 collector.quieten()
 os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="epidrift-prefect-")
+os.environ["PREFECT_SERVER_UI_ENABLED"] = "false"  # so that runs draw no pictures
 os.environ.pop("PREFECT_API_URL", None)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)

@@ -2,14 +2,14 @@
 
 import xarray as xr
 
-import epidrift
+from epidrift.storage import Store
 
 SERIES = ("observations", "analysis", "smoothed", "predicted", "diagnostics")
 FORECASTS = ("forecast/daily", "forecast/weekly", "forecast/samples")
 
 
 def cube(output, group):
-    return epidrift.open(output)[group].to_dataset().load().sortby("location")
+    return Store(output).read(group).load().sortby("location")
 
 
 def assert_same_results(output, expected):

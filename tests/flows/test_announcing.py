@@ -25,7 +25,10 @@ def summaries(prefect_server, tmp_path_factory):
     feed.loc[(feed["code"] == "a") & (feed["date"] == "2024-02-20"), "cases"] = 1
     feed.loc[(feed["code"] == "c") & (feed["date"] == "2024-02-22"), "spacing"] = 0
     path = towns.write(tmp_path_factory.mktemp("announced"), feed)
-    return [towns.run(path, day, NAME) for day in (EARLIER, LAST, LAST + timedelta(1), LAST + timedelta(7))]
+    from prefect.settings import temporary_settings
+
+    with temporary_settings({"server.ui.enabled": True}):
+        return [towns.run(path, day, NAME) for day in (EARLIER, LAST, LAST + timedelta(1), LAST + timedelta(7))]
 
 
 def test_filter_trouble_is_named_in_the_summary_and_the_store(summaries):
