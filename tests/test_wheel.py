@@ -34,6 +34,7 @@ def test_the_demo_runs_from_a_wheel_and_its_results_open_without_it(tmp_path):
     assert "simulated" in first.stdout and "Assimilated 4 locations" in first.stdout
     assert "Traceback" not in first.stderr
     assert "Simulated island" in (tmp_path / "output" / "demo" / "report.html").read_text(encoding="utf-8")
+    assert "nothing was changed" in run(python.with_name("epidrift"), "demo").stdout
 
     run(*uv, "pip", "uninstall", "--python", python, "epidrift", "icechunk")
     sizes = "{'origin': 1, 'location': 4, 'horizon': 4, 'quantile': 23}"

@@ -69,12 +69,13 @@ def assimilate(
             step = advance(system, state, day, stream.child(day.ordinal))
         except (RunError, np.linalg.LinAlgError) as error:
             raise RunError(f"on {day.date}, {error}") from error
-        for row, signal in enumerate(day.seen):
-            if not math.isnan(innovation := step.diagnostics.innovations.item(row)):
+        innovations = step.diagnostics.innovations.tolist()
+        for signal, innovation, met in zip(day.seen, innovations, step.diagnostics.trouble, strict=True):
+            if not math.isnan(innovation):
                 capped = max(min(innovation, _LARGEST_INNOVATION), -_LARGEST_INNOVATION)
                 tension[signal] += _TENSION_GAIN * (capped - tension[signal])
             silence[signal] = 0.0
-            if met := step.diagnostics.trouble[row]:
+            if met:
                 trouble[signal] |= met
         state = {**step.state, "tension": np.array(tension), "silence": np.array(silence)}
         yield Moment(day, system, step, state, tuple(trouble))

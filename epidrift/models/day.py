@@ -8,7 +8,7 @@ from datetime import date
 class Day:
     """A tuple with a value for each signal may be left empty, and then has no effect.
 
-    Change one with `replace`. Like the other records made every day, it is not frozen, which would triple its cost.
+    Change one with `replace`. Like the other records made every day, it is not frozen, which would make it slower.
 
     Attributes:
         ordinal: The date, as `date.toordinal()` gives it.

@@ -16,8 +16,6 @@ from epidrift.models.streams import Stream
 # Named arrays: all that a filter carries from day to day, and so all that a checkpoint holds.
 State = Mapping[str, NDArray[Any]]
 
-_NO_INNOVATIONS = np.empty(0)
-
 
 @dataclass(slots=True)
 class Diagnostics:
@@ -30,7 +28,7 @@ class Diagnostics:
         general: Trouble that belongs to no one signal.
     """
 
-    innovations: Array = field(default_factory=lambda: _NO_INNOVATIONS)
+    innovations: Array = field(default_factory=lambda: np.empty(0))
     log_density: float = 0.0
     ess: float = np.nan
     trouble: tuple[Trouble, ...] = ()
