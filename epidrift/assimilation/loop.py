@@ -1,5 +1,6 @@
 """The one time loop, which serves every filter."""
 
+import contextvars
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -52,31 +53,35 @@ def assimilate(
     for the likelihood of the model as declared. `changes` gives the system in force from each day's ordinal on.
     """
     pending = sorted((changes or {}).items(), reverse=True)
-    advance = np.errstate(all="ignore")(method.step)
+    # NumPy's warnings are off within a step alone. Entering `errstate` afresh would cost a tenth of a quick day.
+    with np.errstate(all="ignore"):
+        quietly = contextvars.copy_context().run
     for day in days:
         while pending and pending[-1][0] <= day.ordinal:
             system = pending.pop()[1]
         if state is None:
-            quiet = np.zeros(len(day.reports))
-            state = {**method.start(system, day, stream.child("start")), "tension": quiet, "silence": quiet}
-        tension, silence = state["tension"].tolist(), [days + 1 for days in state["silence"].tolist()]
+            calm = np.zeros(len(day.reports))
+            state = {**method.start(system, day, stream.child("start")), "tension": calm, "silence": calm}
+        tension, silence = state["tension"].tolist(), state["silence"].tolist()
         trouble = [NO_TROUBLE] * len(tension)
-        if recover and max(map(abs, tension), default=0.0) > _TENSION_THRESHOLD:
+        if recover and tension and (max(tension) > _TENSION_THRESHOLD or min(tension) < -_TENSION_THRESHOLD):
             day = replace(day, unrest=tuple(map(_unrest, tension, silence)))
         if day.unrest:
             trouble = [Trouble.DIVERGED if each else NO_TROUBLE for each in day.unrest]
         try:
-            step = advance(system, state, day, stream.child(day.ordinal))
+            step = quietly(method.step, system, state, day, stream.child(day.ordinal))
         except (RunError, np.linalg.LinAlgError) as error:
             raise RunError(f"on {day.date}, {error}") from error
-        innovations = step.diagnostics.innovations.tolist()
-        for signal, innovation, met in zip(day.seen, innovations, step.diagnostics.trouble, strict=True):
-            if not math.isnan(innovation):
-                capped = max(min(innovation, _LARGEST_INNOVATION), -_LARGEST_INNOVATION)
+        innovations, met = step.diagnostics.innovations.tolist(), step.diagnostics.trouble
+        for signal in range(len(silence)):
+            silence[signal] += 1.0
+        for index, signal in enumerate(day.seen):
+            if (miss := innovations[index]) == miss:
+                capped = miss if abs(miss) < _LARGEST_INNOVATION else math.copysign(_LARGEST_INNOVATION, miss)
                 tension[signal] += _TENSION_GAIN * (capped - tension[signal])
             silence[signal] = 0.0
-            if met:
-                trouble[signal] |= met
+            if met[index]:
+                trouble[signal] |= met[index]
         state = {**step.state, "tension": np.array(tension), "silence": np.array(silence)}
         yield Moment(day, system, step, state, tuple(trouble))
 
@@ -90,4 +95,4 @@ def log_likelihood(method: Filter, system: StateSpace, days: Iterable[Day], stre
 
 def _unrest(tension: float, silence: float) -> float:
     """Fades between reports, so that a gap after a surprise does not widen the spread without end."""
-    return math.copysign(max(abs(tension) - _TENSION_THRESHOLD, 0.0), tension) / math.sqrt(silence)
+    return math.copysign(max(abs(tension) - _TENSION_THRESHOLD, 0.0), tension) / math.sqrt(silence + 1)

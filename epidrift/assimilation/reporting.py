@@ -5,11 +5,10 @@ filter and every parameter value, and a likelihood that uses them is still a pro
 """
 
 import numpy as np
-from numba import njit
 
 from epidrift.models.arrays import Array
+from epidrift.models.native import native
 from epidrift.models.system import DEFAULT_DISPERSION
-from epidrift.models.vector_math import OPTIONS
 
 WEEKDAY_MEMORY = 0.87  # per week: a half-life of five weeks
 WEEKDAY_PRIOR_WEEKS = 1.5  # the evidence for "no weekday effect" that is assumed at the outset
@@ -19,7 +18,7 @@ DISPERSION_PRIOR_REPORTS = 2.0
 DISPERSION_RANGE = (1.0, 400.0)
 
 
-@njit(**OPTIONS)
+@native
 def weekday_factors(reports: Array, lengths: Array, ahead: int) -> Array:
     """A factor for each day of `reports` and `ahead` more. The seven in use on any day average 1.
 
@@ -46,7 +45,7 @@ def weekday_factors(reports: Array, lengths: Array, ahead: int) -> Array:
     return factors
 
 
-@njit(**OPTIONS)
+@native
 def dispersions(reports: Array, lengths: Array, factors: Array) -> Array:
     """The negative binomial's size for each day of `factors`.
 

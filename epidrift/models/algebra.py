@@ -160,6 +160,12 @@ class Algebra:
         )
 
     @cached_property
+    def susceptible(self) -> int | None:
+        """The row that the first of the `infections` takes from, if there is one."""
+        source = self.model.transitions[self.infections[0]].source if self.infections else None
+        return self.model.compartments.index(source) if source else None
+
+    @cached_property
     def next_generation(self) -> tuple[sympy.Matrix, sympy.Matrix]:
         """F (new infections) and V (progress and removal), after van den Driessche and Watmough (2002)."""
         if not self.infections:

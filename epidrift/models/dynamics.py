@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
@@ -10,13 +10,11 @@ from epidrift.errors import InputError, choose_from
 from epidrift.models.algebra import Algebra, algebra_of
 from epidrift.models.arrays import Array
 from epidrift.models.declaration import Model
-from epidrift.models.kernels import SIMULATORS, kernel
+from epidrift.models.kernels import SIMULATORS, Kernel, kernel
 from epidrift.models.kernels.diffusion import noise_count
 from epidrift.models.parameters import Fixed
 from epidrift.models.steering import SteeredStream
 from epidrift.models.streams import Stream
-
-_NO_KEY = np.uint64(0)  # for the ODE, which draws nothing: a real one would be a tenth of its cost
 
 
 @dataclass(frozen=True)
@@ -91,7 +89,10 @@ class Dynamics:
         """One day, in place: its transfers, then its transitions. Returns the flows (transitions, members)."""
         if self.model.transfers:
             self.transfer(x, p)
-        return self.flow(x, p, stream, _whole_day(x.shape[1]))
+        if type(stream) is SteeredStream:
+            return self.flow(x, p, stream, None)
+        advance, step, precision = self._compiled
+        return advance(x, p, None, stream.key, stream.first, step, precision)
 
     def transfer(self, x: Array, p: Array) -> None:
         for each in self.model.transfers:
@@ -101,35 +102,34 @@ class Dynamics:
             x[source] -= moved
             x[target] += moved
 
-    def flow(self, x: Array, p: Array, stream: Stream, span: Array) -> Array:
-        """Transitions alone, in place, over each member's `span` of days."""
-        flows = np.empty((len(self.model.transitions), x.shape[1]))
+    def flow(self, x: Array, p: Array, stream: Stream, span: Array | None) -> Array:
+        """Transitions alone, in place, over each member's `span` of days, or else over one."""
+        advance, step, precision = self._compiled
         if isinstance(stream, SteeredStream) and SIMULATORS[self.simulator].steered_source:
             totals = stream.child("totals").normal(noise_count(self.algebra), x.shape[1])
             advance, p = (
                 kernel(self.algebra, self.simulator, steered=True),
                 np.vstack([p[: len(self.algebra.p)], totals]),
             )
-        else:
-            advance = kernel(self.algebra, self.simulator)
-        key = _NO_KEY if self.simulator == "ode" else stream.bits
-        advance(x, p, span, flows, key, stream.first, self.longest_step, float(self.precision))
-        return flows
+        spans = None if span is None else np.broadcast_to(span, (1, x.shape[1])).astype(float)
+        return advance(x, p, spans, stream.key, stream.first, step, precision)
 
     def row_of(self, name: str) -> int:
         """A parameter's or an input's row in `p`."""
         return (*self.model.parameters, *self.model.inputs).index(name)
 
+    def __reduce__(self) -> tuple[type["Dynamics"], tuple[object, ...]]:
+        """Leaves the kernel behind: each process loads its own."""
+        return Dynamics, (self.model, self.simulator, self.step, self.precision)
+
+    @cached_property
+    def _compiled(self) -> tuple[Kernel, float, float]:
+        return kernel(self.algebra, self.simulator), self.longest_step, float(self.precision)
+
     def _has_white_noise(self) -> bool:
         specs, algebra = self.model.specs, self.algebra
         fixed = {algebra.names[name]: spec.value for name, spec in specs.items() if isinstance(spec, Fixed)}
         return any(not size.subs(fixed).is_zero for size in algebra.noise_sizes.values())
-
-
-@lru_cache(maxsize=8)
-def _whole_day(members: int) -> Array:
-    """Shared between calls, since kernels only read a span."""
-    return np.ones(members)
 
 
 def with_imports(model: Model, per_day: float) -> Model:

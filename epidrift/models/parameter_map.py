@@ -4,20 +4,18 @@ import bisect
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from datetime import date
 from functools import cached_property
 
 import numpy as np
 
 from epidrift.errors import InputError, choose_from
 from epidrift.models.arrays import Array
-from epidrift.models.compiled import natural_values
+from epidrift.models.compiled.values import NEW_YEAR, fill_scalar, fill_values
 from epidrift.models.parameters import Drifting, Estimated, Fixed, Matched, Parameter, Piecewise, Seasonal
 from epidrift.models.priors import LogNormal, Prior
 from epidrift.models.streams import Stream
 
 Scalar = Fixed | Estimated | Matched | Drifting
-_NEW_YEAR = date(2000, 1, 1).toordinal()
 
 
 @dataclass(frozen=True)
@@ -75,22 +73,32 @@ class ParameterMap:
         return np.array(free, dtype=float).reshape(-1, 1)
 
     def value(self, name: str, free: Array, ordinal: int) -> Array | float:
-        """One parameter's value during the day `ordinal`: a number, if it is the same for all members."""
+        """One parameter's value during the day `ordinal`: a number, found with no compiled code, if it is known."""
         return self._value(name, self.specs[name], free, ordinal)
 
     def values(self, free: Array, ordinal: int) -> Array:
-        values = natural_values(np.ascontiguousarray(free), self._table)
-        for row, name in self._dated:
+        values = np.empty((len(self.specs), free.shape[1]))
+        fill_values(np.ascontiguousarray(free, float), self.table, float(ordinal), values)
+        for row, name in self.piecewise:
             values[row] = self.value(name, free, ordinal)
         return values
 
-    def season(self, name: str, free: Array, ordinal: int) -> Array | float:
-        """The log of a parameter's seasonal factor; 0 if it has none."""
-        spec = self.specs.get(name)
-        if not isinstance(spec, Seasonal):
-            return 0.0
-        phase = 2 * math.pi / spec.period * (ordinal - _NEW_YEAR + 1 - self._scalar(f"{name}_peak", free))
-        return self._scalar(f"{name}_amplitude", free) * np.cos(phase)
+    @cached_property
+    def table(self) -> Array:
+        """As `fill_values` takes it. The rows of `piecewise` are only placeholders."""
+        rows = []
+        for name, spec in self.specs.items():
+            season = (0.0,) * 7
+            if isinstance(spec, Seasonal):
+                season = (spec.period, *self._entries[f"{name}_amplitude"], *self._entries[f"{name}_peak"])
+            rows.append((*self._entries.get(name, (-1, 1.0, 1.0)), *season))
+        return np.array(rows, float).reshape(-1, 10)
+
+    @cached_property
+    def piecewise(self) -> tuple[tuple[int, str], ...]:
+        """The rows and names of the parameters that follow dated values, under a season or not."""
+        bases = (spec.base if isinstance(spec, Seasonal) else spec for spec in self.specs.values())
+        return tuple((row, self.names[row]) for row, base in enumerate(bases) if isinstance(base, Piecewise))
 
     def amended(self, changes: Mapping[str, float]) -> "ParameterMap":
         """With new numbers, and the same rows. Keys are scalars' names, `NAME.drift` or `NAME.half_life`."""
@@ -113,33 +121,26 @@ class ParameterMap:
         return {name: float(value) for name, value in (fixed | dict(self.pinned)).items()}
 
     @cached_property
-    def _entries(self) -> dict[str, Array]:
-        """Each scalar as a one-row table for `natural_values`."""
-        entries = {
+    def _entries(self) -> dict[str, tuple[float, float, float]]:
+        """Each scalar, as `fill_scalar` takes it."""
+        entries: dict[str, tuple[float, float, float]] = {
             each.name: (row, each.prior.transform.low, each.prior.transform.high)
             for row, each in enumerate(self.unknowns)
         }
-        entries |= {name: (-1, value, value) for name, value in self._known.items()}
-        return {name: np.array([entry], dtype=float) for name, entry in entries.items()}
-
-    @cached_property
-    def _dated(self) -> tuple[tuple[int, str], ...]:
-        return tuple(
-            (row, name) for row, name in enumerate(self.specs) if isinstance(self.specs[name], Seasonal | Piecewise)
-        )
-
-    @cached_property
-    def _table(self) -> Array:
-        return np.array([self._entries.get(name, [[-1, 0, 0]])[0] for name in self.specs], dtype=float).reshape(-1, 3)
+        return entries | {name: (-1, value, value) for name, value in self._known.items()}
 
     def _scalar(self, name: str, free: Array) -> Array | float:
         if name in self._known:
             return self._known[name]
-        return natural_values(np.ascontiguousarray(free), self._entries[name])[0]
+        values = np.empty(free.shape[1])
+        fill_scalar(np.ascontiguousarray(free, float), np.array(self._entries[name], float), values)
+        return values
 
     def _value(self, name: str, spec: Parameter, free: Array, ordinal: int) -> Array | float:
         if isinstance(spec, Seasonal):
-            return self._value(name, spec.base, free, ordinal) * np.exp(self.season(name, free, ordinal))
+            phase = 2 * math.pi / spec.period * (ordinal - NEW_YEAR + 1 - self._scalar(f"{name}_peak", free))
+            season = np.exp(self._scalar(f"{name}_amplitude", free) * np.cos(phase))
+            return self._value(name, spec.base, free, ordinal) * season
         if isinstance(spec, Piecewise):
             weights = piece_weights(spec, ordinal).items()
             return sum((weight * self._scalar(f"{name}_{piece}", free) for piece, weight in weights), 0.0)

@@ -8,7 +8,7 @@ from epidrift.models.arrays import Array
 from epidrift.models.streams import Stream
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class SteeredStream(Stream):
     """Serves one advance of a model, which must ask for its normals in the same order each time.
 

@@ -5,73 +5,83 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 
 from epidrift.models.arrays import Array
-from epidrift.models.vector_math import OPTIONS, normal, uniform
+from epidrift.models.native import inlined, native
+from epidrift.models.native.draws import mixed, normal_pair, uniform
+from epidrift.models.native.lanes import WIDE, lane_numbers
+from epidrift.models.native.rows import store_within
 
-_MASK = 2**64 - 1
 
-
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Stream:
     """Names a source of draws: `Stream(seed).child(location, day, purpose)`.
 
     Asking twice gives the same numbers, so each use takes a `child` of its own. A draw is indexed by its row and
     its member, counted from `first`: a block of members gets the numbers it would get in the whole ensemble.
+    A stream is never changed. It is not frozen only because that would slow the making of it.
     """
 
     key: int
     first: int = 0
 
+    def __post_init__(self) -> None:
+        if type(self.key) is not int or not -(2**63) <= self.key < 2**63:
+            self.key = _signed(self.key)
+
     def child(self, *labels: int | str) -> "Stream":
         key = self.key
         for label in labels:
-            key = _mix(_mix(key) ^ (_number_for(label) if isinstance(label, str) else int(label) & _MASK))
+            key = child_key(key, number_for(label))
         return Stream(key, self.first)
 
     def from_member(self, first: int) -> "Stream":
         return Stream(self.key, first)
 
-    @property
-    def bits(self) -> np.uint64:
-        """The key, as compiled kernels take it."""
-        return np.uint64(_mix(self.key))
-
     def normal(self, rows: int, members: int) -> Array:
-        _normals(self.bits, self.first, draws := np.empty((rows, members)))
+        fill_normal(self.key, self.first, draws := np.empty((rows, members)))
         return draws
 
     def uniform(self, rows: int, members: int) -> Array:
-        _uniforms(self.bits, self.first, draws := np.empty((rows, members)))
+        _fill_uniform(self.key, self.first, draws := np.empty((rows, members)))
         return draws
 
     def generator(self) -> np.random.Generator:
         """For any other distribution. Its draws come in sequence, so they depend on the size of the block."""
-        return np.random.Generator(np.random.PCG64([_mix(self.key), self.first]))
+        return np.random.Generator(np.random.PCG64([mixed(self.key) % 2**64, self.first]))
 
 
-def _mix(z: int) -> int:
-    z = (z + 0x9E3779B97F4A7C15) & _MASK
-    z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 & _MASK
-    z = (z ^ z >> 27) * 0x94D049BB133111EB & _MASK
-    return z ^ z >> 31
+def _signed(number: int) -> int:
+    return (int(number) + 2**63) % 2**64 - 2**63
 
 
-@lru_cache(maxsize=4096)
-def _number_for(label: str) -> int:
-    return int.from_bytes(hashlib.blake2b(label.encode(), digest_size=8).digest(), "little")
+@lru_cache(maxsize=8192)
+def number_for(label: int | str) -> int:
+    """A label, as `child_key` takes it."""
+    if isinstance(label, str):
+        return int.from_bytes(hashlib.blake2b(label.encode(), digest_size=8).digest(), "little", signed=True)
+    return _signed(label)
 
 
-@njit(**OPTIONS)
-def _normals(key: np.uint64, first: int, out: Array) -> None:
-    for row in range(out.shape[0]):
-        for member in range(out.shape[1]):
-            out[row, member] = normal(key, row, first + member)
+@inlined
+def child_key(key: int, label: int) -> int:
+    return mixed(mixed(key) ^ label)
 
 
-@njit(**OPTIONS)
-def _uniforms(key: np.uint64, first: int, out: Array) -> None:
-    for row in range(out.shape[0]):
-        for member in range(out.shape[1]):
-            out[row, member] = uniform(key, row, first + member)
+@native
+def fill_normal(key: int, first: int, out: Array) -> None:
+    """What `Stream(key, first).normal` gives. Members 32k + j and 32k + 16 + j share a pair."""
+    key = mixed(key)
+    for row in range(len(out)):
+        for low in range(-(first % (2 * WIDE)), out.shape[1], 2 * WIDE):
+            one, other = normal_pair(key, row, (first + low) // 2, lane_numbers(WIDE))
+            store_within(out, row, low, one)
+            store_within(out, row, low + WIDE, other)
+
+
+@native
+def _fill_uniform(key: int, first: int, out: Array) -> None:
+    key = mixed(key)
+    for row in range(len(out)):
+        for low in range(0, out.shape[1], WIDE):
+            store_within(out, row, low, uniform(key, row, first + low, lane_numbers(WIDE)))

@@ -1,22 +1,24 @@
 """A model, its parameters and its signals at one location, joined into the state space that filters see."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from epidrift.errors import InputError
-from epidrift.models import compiled
 from epidrift.models.arrays import Array
+from epidrift.models.compiled import advancing, observing, scales
 from epidrift.models.day import Day
 from epidrift.models.declaration import RESERVED, Model
 from epidrift.models.dynamics import Dynamics
+from epidrift.models.kernels import kernel_address
+from epidrift.models.kernels.reproduction import rt_address, rt_kernel
 from epidrift.models.layout import Layout
+from epidrift.models.noise import POISSON_SIZE
 from epidrift.models.parameter_map import ParameterMap
-from epidrift.models.parameters import Fixed, Matched, Seasonal
+from epidrift.models.parameters import Fixed, Matched
+from epidrift.models.planning import plan_of
 from epidrift.models.signals import Signal
 from epidrift.models.state_space import Observed
 from epidrift.models.streams import Stream
@@ -25,7 +27,7 @@ from epidrift.models.streams import Stream
 Adjust = Callable[[Array], None]
 
 DEFAULT_DISPERSION = 20.0
-_JOLT_PER_UNREST = 0.25
+_NOTHING = np.empty((0, 0))
 
 
 @dataclass(frozen=True)
@@ -123,8 +125,13 @@ class System:
         return x
 
     def advance(self, x: Array, day: Day, stream: Stream, adjust: Adjust | None = None) -> Array:
-        shocks = len(self._drifts) + bool(self.level_noise or day.unrest)
-        x = self.perturb(x, day, stream.child("shocks").normal(shocks, x.shape[1])) if shocks else x.copy()
+        if adjust is None and self._is_compiled_whole and type(stream) is Stream:
+            x, algebra = np.array(x, float, order="C"), self.dynamics.algebra
+            kernel, rt = kernel_address(algebra, self.dynamics.simulator), rt_address(algebra) if self._needs_rt else 0
+            advancing.whole_day(x, self.plan, self._today(day), stream.key, stream.first, kernel, rt)
+            return x
+        shocks = self.shock_count - (not (self.level_noise or day.unrest))
+        x = self.perturb(x, day, stream.child(advancing.SHOCKS).normal(shocks, x.shape[1]))
         p = self.values(x, day)
         if adjust is not None:
             adjust(p)
@@ -134,31 +141,20 @@ class System:
     @cached_property
     def shock_count(self) -> int:
         """The normals that `perturb` takes: one for each drifting parameter, then one for the level."""
-        return 1 + len(self._drifts)
+        return 1 + sum(each.drifting is not None for each in self.parameters.unknowns)
 
     def perturb(self, x: Array, day: Day, shocks: Array) -> Array:
         """A copy of `x` after the day's drift of parameters and shock to the level, for given standard normals."""
-        x = x.copy()
-        if self._reverts_to_threshold:
-            rt = self.dynamics.algebra.rt(x[self.layout.compartments], self.values(x, day))
-        for index, (name, row, sd, pull, anchor, watched_by) in enumerate(self._drifts):
-            sd *= 1 + abs(day.unrest[watched_by]) if day.unrest else 1
-            if anchor is not None:
-                compiled.drift(x, row, pull, anchor, sd, shocks, index)
-                continue
-            # The season is left to push Rt off 1.
-            seasonal = isinstance(self.parameters.specs[name], Seasonal)
-            plain = rt / np.exp(self.parameters.season(name, x[self.layout.unknowns], day.ordinal)) if seasonal else rt
-            compiled.drift_to_threshold(x[row], pull, plain, sd, shocks[index])
-        unrest = day.unrest[0] if day.unrest else 0.0
-        if sd := math.hypot(self.level_noise, _JOLT_PER_UNREST * unrest):
-            compiled.jolt(x, *self._jolted, sd, max(unrest, 0.0), shocks[-1], self.dynamics.whole_people)
+        x, algebra, rt = np.array(x, float, order="C"), self.dynamics.algebra, _NOTHING
+        if self._needs_rt:
+            given = x[self.layout.compartments], self.values(x, day)
+            rt = algebra.rt(*given)[None] if algebra.rt_formula is None else rt_kernel(algebra)(*given)
+        advancing.perturb(x, self.plan, self._today(day), rt, np.ascontiguousarray(shocks))
         return x
 
     def report(self, x: Array, flows: Array, p: Array, day: Day) -> None:
         """In place: pass the day's flows through each signal's delay, and add them to its expected report."""
-        today = np.array((day.weekday or self._usual[0], day.continues or self._usual[1]), float)
-        compiled.report(x, flows, p, *self._reporting, today)
+        advancing.report(x, flows, p, self.plan, self._today(day))
 
     def spread(self, index: int, x: Array, day: Day) -> Array | float:
         """A signal's dispersion or sd: one number, or one for each member if it is unknown."""
@@ -168,18 +164,16 @@ class System:
         learned = day.dispersion[index] if day.dispersion else DEFAULT_DISPERSION
         return self.amendments.get(signal.spread_name, learned)
 
+    def reading(self, x: Array, day: Day) -> Array:
+        """The day's reports, as `observing.observe` takes them."""
+        numbers: list[float] = []
+        for index in day.seen:
+            spread = self._constant_spreads[index] or self.spread(index, x, day)
+            numbers += [index, day.reports[index], spread if isinstance(spread, float) else float(np.median(spread))]
+        return np.array(numbers, float)
+
     def observe(self, x: Array, day: Day) -> Observed:
-        seen = day.seen
-        predicted, reports, log_slope = np.empty((len(seen), x.shape[1])), np.empty(len(seen)), 0.0
-        for row, index in enumerate(seen):
-            spread = self.spread(index, x, day)
-            predicted[row], reports[row], slope = self.signals[index].family.standardise(
-                x[self.layout.expected[index]],
-                day.reports[index],
-                float(np.median(spread)) if isinstance(spread, np.ndarray) else spread,
-            )
-            log_slope += slope
-        return Observed(predicted, reports, log_slope)
+        return Observed(*observing.observe(np.ascontiguousarray(x), self.plan, self.reading(x, day)))
 
     def log_likelihood(self, x: Array, day: Day) -> Array:
         rows = [
@@ -196,17 +190,17 @@ class System:
         return self.signals[index].family.draw(expected, self.spread(index, x, day), generator)
 
     def to_analysis(self, x: Array) -> Array:
-        return compiled.to_logs(np.ascontiguousarray(x), self.layout.counts.stop) if self.log_scale else x.copy()
+        return scales.to_logs(np.ascontiguousarray(x), self.plan) if self.log_scale else x.copy()
 
     def from_analysis(self, z: Array, like: Array) -> Array:
-        layout, z, like = self.layout, np.ascontiguousarray(z), np.ascontiguousarray(like)
+        layout, x, z, like = self.layout, np.empty(z.shape), np.ascontiguousarray(z), np.ascontiguousarray(like)
         if like.shape != z.shape:
             like = np.broadcast_to(like, z.shape).copy()
-        x = compiled.to_counts(z, layout.counts.stop, self.log_scale, like, self._conserved)
+        scales.to_states(z, _NOTHING, _NOTHING, like, self.plan, x)
         if self.dynamics.whole_people:
             compartments = np.rint(x[layout.compartments], out=x[layout.compartments])
-            if self._conserved:
-                largest = compartments.argmax(axis=0), np.arange(x.shape[1])
+            if self.conserved:
+                largest = compartments.argmax(axis=0), np.arange(z.shape[1])
                 compartments[largest] += np.rint(like[layout.compartments].sum(axis=0)) - compartments.sum(axis=0)
         return x
 
@@ -219,58 +213,45 @@ class System:
         return np.vstack([x[: layout.infections + 1], rt, x[list(layout.expected)], p[varying]])
 
     @cached_property
-    def _conserved(self) -> int:
+    def conserved(self) -> int:
         """How many of the first rows have a constant sum."""
         return self.layout.compartment_count if self.dynamics.algebra.closed else 0
 
     @cached_property
-    def _drifts(self) -> tuple["_Drift", ...]:
-        watchers = {name: index for index, signal in enumerate(self.signals) for name in signal.parameters}
-        drifts = []
-        for row, unknown in enumerate(self.parameters.unknowns, start=self.layout.unknowns.start):
-            if spec := unknown.drifting:
-                towards = spec.prior.quantile(0.5) if isinstance(spec.towards, str) else spec.towards
-                anchor = None if spec.towards == "threshold" else float(spec.prior.transform.to_free(towards))
-                pull = 1 - 0.5 ** (1 / spec.half_life)
-                drifts.append(_Drift(unknown.name, row, float(spec.drift), pull, anchor, watchers.get(unknown.name, 0)))
-        return tuple(drifts)
+    def plan(self) -> Array:
+        return plan_of(self)
 
     @cached_property
-    def _reverts_to_threshold(self) -> bool:
-        return any(drift.anchor is None for drift in self._drifts)
+    def _needs_rt(self) -> bool:
+        return any(each.drifting and each.drifting.towards == "threshold" for each in self.parameters.unknowns)
 
     @cached_property
-    def _jolted(self) -> tuple[compiled.Rows, int]:
-        """The infected compartments, and the one that they are taken from."""
-        algebra = self.dynamics.algebra
-        source = self.model.transitions[algebra.infections[0]].source
-        return np.array(algebra.infected), self.model.compartments.index(source) if source else -1
+    def _is_compiled_whole(self) -> bool:
+        """Dated values, transfers, and an Rt with no closed form are left to Python."""
+        lacks_rt = self._needs_rt and self.dynamics.algebra.rt_formula is None
+        return not (self.parameters.piecewise or self.model.transfers or lacks_rt)
 
     @cached_property
-    def _reporting(self) -> tuple[Array, Array]:
-        """The weights and the chains, as `compiled.report` takes them."""
-        flows, compartments = len(self.model.transitions), self.layout.compartment_count
-        weights = np.zeros((1 + len(self.signals), max(flows, compartments)))
-        weights[0, list(self.dynamics.algebra.infections)] = 1.0
-        chains = [(True, self.layout.infections, 0, 1.0, -1)]
-        for index, (signal, own) in enumerate(zip(self.signals, self.weights, strict=True)):
-            weights[1 + index, : len(own)] = own
-            share = self.parameters.names.index(signal.ascertainment_name)
-            chains.append(
-                (signal.kind == "incidence", self.layout.expected[index], signal.stages, signal.passing, share)
-            )
-        return weights, np.array(chains, float)
+    def _constant_spreads(self) -> tuple[float | None, ...]:
+        """For each signal: its spread, if that is declared and fixed."""
+        return tuple(
+            POISSON_SIZE
+            if signal.noise == "poisson"
+            else float(self.parameters.value(signal.spread_name, _NOTHING, 0))
+            if isinstance(signal.spread, Fixed)
+            else None
+            for signal in self.signals
+        )
+
+    def _today(self, day: Day) -> Array:
+        """As the loops of `advancing` take it."""
+        ones, zeros = self._usual
+        numbers = (*(day.weekday or ones), *(day.continues or zeros), *(day.unrest or zeros))
+        if len(numbers) != 3 * len(ones):
+            cause = f"it does not have the system's {len(ones)} signals."
+            raise InputError("evidence", cause, "Give it a column for each, with NaN where there is no report.")
+        return np.array((day.ordinal, *numbers, *day.inputs), float)
 
     @cached_property
-    def _usual(self) -> tuple[tuple[float, ...], tuple[bool, ...]]:
-        """What an empty `Day.weekday` and `Day.continues` stand for."""
-        return (1.0,) * len(self.signals), (False,) * len(self.signals)
-
-
-class _Drift(NamedTuple):
-    name: str
-    row: int  # in the state
-    sd: float
-    pull: float  # the share of its distance from the anchor that it loses each day
-    anchor: float | None  # on the free scale; None for the threshold
-    watched_by: int  # the signal whose misses unsettle it
+    def _usual(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        return (1.0,) * len(self.signals), (0.0,) * len(self.signals)

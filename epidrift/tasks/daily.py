@@ -216,10 +216,10 @@ def publish(project: Project, changed: bool) -> None:
 def _exhaustion(run: DailyRun) -> list[str]:
     """Only where a parameter drifts: one outbreak under fixed rates may well use up the susceptible."""
     system, analysis = run.project.system(1.0), run.transaction.read("analysis")
-    source = system.model.transitions[system.dynamics.algebra.infections[0]].source
-    if analysis is None or source is None or not drifts(system.model):
+    row = system.dynamics.algebra.susceptible
+    if analysis is None or row is None or not drifts(system.model):
         return []
-    susceptible = analysis[source].isel(time=-1).sel(quantile=0.5).to_series()
+    susceptible = analysis[system.model.compartments[row]].isel(time=-1).sel(quantile=0.5).to_series()
     populations = run.surveillance.locations["population"]
     return findings.exhausted(susceptible, populations, system.signals[0].name, run.place_names)
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from epidrift.models.compiled.observing import COUNT, standardise_means, standardise_report
 from epidrift.models.noise import NOISES
 
 ORACLES = {
@@ -26,10 +27,10 @@ def test_density_and_draws_agree_with_scipy(name):
 @pytest.mark.parametrize("size", [4.0, 50.0])
 @pytest.mark.parametrize("mean", [0.0, 0.3, 3.0, 30.0, 3000.0])
 def test_standardised_counts_are_unbiased_with_variance_near_one(mean, size):
-    noise = NOISES["negative_binomial"]
     counts = np.arange(int(12 * mean + 30))
     chances = stats.nbinom(size, size / (size + mean)).pmf(counts)
-    scaled = np.array([noise.standardise(np.array([mean]), count, size)[1] for count in counts.tolist()])
-    centre = noise.standardise(np.array([mean]), 0.0, size)[0][0]
+    scaled = np.array([standardise_report(COUNT, float(count), size)[0] for count in counts.tolist()])
+    standardise_means(COUNT, np.array([mean]), size, centres := np.empty(1))
+    centre = centres[0]
     assert chances @ scaled == pytest.approx(centre, abs=0.08)
     assert (0.85 if mean >= 3 else 0.0) <= chances @ (scaled - centre) ** 2 < 1.2

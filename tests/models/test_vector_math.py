@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from epidrift.models.vector_math import exp_and_expm1, log, log1p
+from epidrift.models.native.vector_math import exp_and_expm1, log, log1p
 
 
 @given(st.floats(1e-300, 1e300))

@@ -21,6 +21,8 @@ from epidrift.models.day import Day
 from epidrift.models.state_space import StateSpace
 from epidrift.models.streams import Stream
 
+ANALYSIS = "analysis"  # the label of an analysis's stream
+
 
 class Update(NamedTuple):
     """Z <- Z + (Z weightsᵀ) increments, with both (rank, members). Each row of `weights` sums to zero.
@@ -59,7 +61,10 @@ class EnsembleFilter:
 
     @skipping_impossible
     def step(self, system: StateSpace, state: State, day: Day, stream: Stream) -> Step:
-        x = system.advance(state["members"], day, stream)
+        return self.update(system, system.advance(state["members"], day, stream), day, stream)
+
+    def update(self, system: StateSpace, x: Array, day: Day, stream: Stream) -> Step:
+        """Takes in the day's reports, for members that have reached its end."""
         broken = replace_broken(x)
         before = {"members": x}
         if not day.seen:
@@ -70,7 +75,7 @@ class EnsembleFilter:
         if any(trouble):
             scale = tempering(misses, variances, self.outlier)
             anomalies, misses = anomalies * scale[:, None], misses * scale
-        updates = self.analyse(anomalies, misses, stream.child("analysis"))
+        updates = self.analyse(anomalies, misses, stream.child(ANALYSIS))
         z = system.to_analysis(x)
         prior_sd = z.std(axis=1, keepdims=True) if self.relaxation else None
         for update in updates:

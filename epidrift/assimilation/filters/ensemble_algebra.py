@@ -7,42 +7,54 @@ others are present, which keeps a resumed run identical to a whole one.
 import math
 
 import numpy as np
-from numba import njit
 
 from epidrift.models.arrays import Array
-from epidrift.models.vector_math import OPTIONS, SUMMING
+from epidrift.models.native import native, summing
 
 
-@njit(**SUMMING)
-def apply_update(z: Array, weights: Array, increments: Array) -> None:
-    """Z += (Z weightsᵀ) increments, where each row of `weights` sums to zero."""
-    gains = np.empty(len(weights))
+@summing
+def gains_of(z: Array, weights: Array) -> Array:
+    """Z weightsᵀ, where each row of `weights` sums to zero."""
+    gains = np.empty((len(z), len(weights)))
     for row in range(len(z)):
         for k in range(len(weights)):
             gain = 0.0
             for member in range(z.shape[1]):
                 gain += (z[row, member] - z[row, 0]) * weights[k, member]
-            gains[k] = gain
+            gains[row, k] = gain
+    return gains
+
+
+@native
+def apply_update(z: Array, weights: Array, increments: Array) -> None:
+    """Z += (Z weightsᵀ) increments."""
+    for row in range(len(z)):
+        gains = gains_of(z[row : row + 1], weights)
         for k in range(len(weights)):
-            gain = gains[k]
+            gain = gains[0, k]
             for member in range(z.shape[1]):
                 z[row, member] += gain * increments[k, member]
 
 
-@njit(**SUMMING)
+@summing
+def _mean(row: Array) -> float:
+    total = 0.0
+    for member in range(len(row)):
+        total += row[member]
+    return total / len(row)
+
+
+@native
 def _centred(rows: Array) -> tuple[Array, Array]:
     means, anomalies = np.empty(len(rows)), np.empty(rows.shape)
     for k in range(len(rows)):
-        total = 0.0
-        for member in range(rows.shape[1]):
-            total += rows[k, member]
-        mean = means[k] = total / rows.shape[1]
+        mean = means[k] = _mean(rows[k])
         for member in range(rows.shape[1]):
             anomalies[k, member] = rows[k, member] - mean
     return means, anomalies
 
 
-@njit(**SUMMING)
+@summing
 def _innovation_root(anomalies: Array) -> Array:
     """The lower Cholesky factor of the predictions' covariance plus unit noise."""
     count, members = anomalies.shape
@@ -60,7 +72,7 @@ def _innovation_root(anomalies: Array) -> Array:
     return root
 
 
-@njit(**OPTIONS)
+@native
 def compare(predicted: Array, reports: Array) -> tuple[Array, Array, Array, Array, float]:
     """Under unit noise: the predictions' anomalies and variances, the misses, those in sd, and their log-density."""
     misses, anomalies = _centred(predicted)
@@ -78,23 +90,25 @@ def compare(predicted: Array, reports: Array) -> tuple[Array, Array, Array, Arra
     return anomalies, variances, misses, innovations, log_density
 
 
-@njit(**OPTIONS)
-def perturbed_update(anomalies: Array, misses: Array, noise: Array) -> tuple[Array, Array]:
-    """With Y the anomalies: the weights (Y Yᵀ + (members - 1) I)⁻¹ Y, and each member's own innovation."""
-    count, members = anomalies.shape
-    root, weights, increments = _innovation_root(anomalies), np.empty(anomalies.shape), _centred(noise)[1]
+@native
+def perturbed_update(anomalies: Array, misses: Array, weights: Array, increments: Array) -> None:
+    """With Y the anomalies, `weights` becomes (Y Yᵀ + (members - 1) I)⁻¹ Y.
+
+    `increments` comes as standard normals, and becomes each member's own innovation.
+    """
+    (count, members), root = anomalies.shape, _innovation_root(anomalies)
     for i in range(count):
+        shift = misses[i] - _mean(increments[i])
         for member in range(members):
-            increments[i, member] += misses[i] - anomalies[i, member]
+            increments[i, member] += shift - anomalies[i, member]
             weights[i, member] = anomalies[i, member] * (1.0 / (members - 1))
     for i in range(count):
         _eliminate(weights, i, root[i], 0, i)
     for i in range(count - 1, -1, -1):
         _eliminate(weights, i, root[:, i].copy(), i + 1, count)
-    return weights, increments
 
 
-@njit(**OPTIONS)
+@native
 def _eliminate(rows: Array, pivot: int, coefficients: Array, first: int, stop: int) -> None:
     """One row of a triangular solve, given the rows from `first` to `stop`."""
     for known in range(first, stop):

@@ -8,18 +8,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from epidrift.assimilation.filters.kalman_compiled import NOISE_CODES, filter_day
+from epidrift.assimilation.filters.kalman_compiled import filter_day
 from epidrift.assimilation.filters.tangents import declared_noise, noise_before_start, without_noise
 from epidrift.assimilation.filters.trouble import is_possible
 from epidrift.errors import InputError
 from epidrift.models.arrays import Array
 from epidrift.models.day import Day
 from epidrift.models.kernels.moments import flow_moments
+from epidrift.models.noise import POISSON_SIZE
 from epidrift.models.streams import Stream
 from epidrift.models.system import System
-
-_POISSON_SIZE = 1e14
 
 
 def is_static(system: System) -> bool:
@@ -76,13 +76,13 @@ class _Reporting:
         self._system, signals, names = system, system.signals, system.parameters.names
         self._passing = _passing(system)
         self._kinds = np.array(
-            [(row, NOISE_CODES[each.noise]) for row, each in zip(system.layout.expected, signals, strict=True)]
+            [(row, each.family.scale) for row, each in zip(system.layout.expected, signals, strict=True)]
         )
         self._shares = [names.index(each.ascertainment_name) for each in signals]
         self._spreads = [names.index(each.spread_name) if each.spread_name in names else None for each in signals]
         self._by_member = np.empty((2, len(signals), members))
 
-    def on(self, day: Day, x: Array, p: Array) -> tuple[Array, ...]:
+    def on(self, day: Day, x: Array, p: Array) -> tuple[Array, NDArray[np.intp], Array, Array]:
         """The arguments of `filter_day`, from `passing` to `by_member`."""
         system, by_signal = self._system, []
         for index, (signal, spread) in enumerate(zip(system.signals, self._spreads, strict=True)):
@@ -91,7 +91,7 @@ class _Reporting:
             by_signal.append((report, day.weekday[index] if day.weekday else 1.0, float(continues)))
             self._by_member[0, index] = p[self._shares[index]]
             if signal.noise == "poisson":
-                self._by_member[1, index] = _POISSON_SIZE
+                self._by_member[1, index] = POISSON_SIZE
             else:
                 self._by_member[1, index] = system.spread(index, x, day) if spread is None else p[spread]
         return self._passing, self._kinds, np.array(by_signal), self._by_member

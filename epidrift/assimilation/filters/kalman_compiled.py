@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from epidrift.assimilation.filters.gaussian import (
@@ -14,35 +13,26 @@ from epidrift.assimilation.filters.gaussian import (
     WIDEST_LOG_COUNT,
 )
 from epidrift.models.arrays import Array
-from epidrift.models.vector_math import OPTIONS
+from epidrift.models.compiled.observing import LOGNORMAL, NORMAL, TINY_MEAN, standardise_report
+from epidrift.models.native import inlined, native
 
-NOISE_CODES = {"normal": 0, "lognormal": 1, "negative_binomial": 2, "poisson": 2}
 _LOG_TWO_PI = math.log(2 * math.pi)
 
 
-@njit(**OPTIONS)
+@native
 def _standard_mean(code: int, mean: float, spread: float) -> tuple[float, float]:
-    """An expected report on the scale of `Noise.standardise`, and its slope."""
-    if code == 0:
+    """An expected report on the scale of `standardise_report`, and its slope."""
+    if code == NORMAL:
         return mean / spread, 1.0 / spread
-    if code == 1:
-        return math.log(mean + 1e-12) / spread, 1.0 / ((mean + 1e-12) * spread)
+    if code == LOGNORMAL:
+        return math.log(mean + TINY_MEAN) / spread, 1.0 / ((mean + TINY_MEAN) * spread)
     shrink, tail = math.exp(-0.5 / spread), 0.25 * math.exp(-min(mean, 40.0))
     centre = mean * shrink + 0.125 + tail
     scaled = 2 * math.sqrt(spread) * math.asinh(math.sqrt(centre / spread))
     return scaled, (shrink - tail) / math.sqrt(centre + centre**2 / spread)
 
 
-@njit(**OPTIONS)
-def _standard_report(code: int, report: float, spread: float) -> tuple[float, float]:
-    """A report on that scale, and the scale's slope there."""
-    if code < 2:
-        return _standard_mean(code, report, spread)
-    shifted = report + 0.375
-    return 2 * math.sqrt(spread) * math.asinh(math.sqrt(shifted / spread)), (shifted + shifted**2 / spread) ** -0.5
-
-
-@njit(**OPTIONS)
+@native
 def _predict(
     x: Array, covariance: Array, flows: Array, slopes: Array, noise: Array, passing: Array, scale: Array, kept: Array
 ) -> None:
@@ -76,7 +66,7 @@ def _predict(
                 covariance[b, a, m] = covariance[a, b, m]
 
 
-@njit(forceinline=True, **OPTIONS)
+@inlined
 def _pass(passing: Array, scale: Array, kept: Array, row: int, before: Array, after: Array) -> None:
     for m in range(len(after)):
         after[m] = kept[row] * before[row, m]
@@ -86,7 +76,7 @@ def _pass(passing: Array, scale: Array, kept: Array, row: int, before: Array, af
                 after[m] += passing[row, column] * scale[row, m] * before[column, m]
 
 
-@njit(**OPTIONS)
+@native
 def _condition(
     covariance: Array, shift: Array, row: int, slope: float, miss: float, gain: Array
 ) -> tuple[float, float]:
@@ -102,7 +92,7 @@ def _condition(
     return miss**2 / variance, variance
 
 
-@njit(**OPTIONS)
+@native
 def _conserve(covariance: Array, shares: Array) -> None:
     """In place, on rows and then on columns: what would change the conserved rows' sum is taken back by `shares`."""
     count, members = shares.shape
@@ -123,7 +113,7 @@ def _conserve(covariance: Array, shares: Array) -> None:
                     covariance[a, b, m], covariance[b, a, m] = covariance[b, a, m], covariance[a, b, m]
 
 
-@njit(**OPTIONS)
+@native
 def _correct(
     x: Array,
     covariance: Array,
@@ -146,7 +136,7 @@ def _correct(
             unit[a] = 1.0 / max(1.0 + x[a, m], widest) if log_scale else 1.0
         stretch, squares, variances = 1.0, 0.0, 1.0
         for i in seen:
-            target[i], steepness = _standard_report(kinds[i, 1], reports[i], spreads[i, m])
+            target[i], steepness = standardise_report(kinds[i, 1], reports[i], spreads[i, m])
             stretch, point[i] = stretch * steepness, 0.0
         for attempt in range(MOST_LINEARISATIONS if log_scale else 1):
             settled = attempt > 0
@@ -187,7 +177,7 @@ def _correct(
                 covariance[a, b, m] = after[a, b] * ((1.0 + x[a, m]) * (1.0 + x[b, m]) if log_scale else 1.0)
 
 
-@njit(**OPTIONS)
+@native
 def filter_day(
     x: Array,
     covariance: Array,

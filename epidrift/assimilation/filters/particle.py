@@ -14,9 +14,9 @@ from epidrift.assimilation.filters.resampling import (
     constant_unknowns,
     effective_size,
     jittered,
-    normalised,
     representatives,
     resample,
+    reweighted,
 )
 from epidrift.assimilation.filters.trouble import skipping_impossible
 from epidrift.assimilation.filters.weighting import (
@@ -119,10 +119,10 @@ class Particle:
         self, system: StateSpace, x: Array, weights: Array, day: Day, verdict: Verdict, stream: Stream, trouble: Trouble
     ) -> Step:
         """Takes in the day's reports, for particles that have reached its end."""
-        before, log_weights = {"members": x, "weights": weights}, np.log(weights)
-        after, log_density = normalised(log_weights + scores(system, x, day, verdict.powers, verdict.log_likelihoods))
+        before = {"members": x, "weights": weights}
+        after, log_density = reweighted(weights, scores(system, x, day, verdict.powers, verdict.log_likelihoods))
         if verdict.discounted:
-            log_density = log_mean_likelihood(log_weights, verdict.log_likelihoods)
+            log_density = log_mean_likelihood(np.log(weights), verdict.log_likelihoods)
         ess, parents = effective_size(after), None
         collapsed = self._collapsed(ess)
         if self._robust and (collapsed or verdict.discounted):

@@ -3,22 +3,24 @@
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from epidrift.models.arrays import Array
+from epidrift.models.native import native, summing
+from epidrift.models.native.lanes import WIDE, largest, where
+from epidrift.models.native.rows import load_within, store_within
+from epidrift.models.native.vector_math import bounded_exp
 from epidrift.models.state_space import StateSpace
 from epidrift.models.step_model import square_root
 from epidrift.models.streams import Stream
 from epidrift.models.system import System
-from epidrift.models.vector_math import OPTIONS, SUMMING
 
 Picks = NDArray[np.intp]  # for each new particle, the old one that it copies
 
 _GOLDEN_SHARE = (math.sqrt(5) - 1) / 2
 
 
-@njit(**SUMMING)
+@summing
 def effective_size(weights: Array) -> float:
     squares = 0.0
     for particle in range(len(weights)):
@@ -26,7 +28,7 @@ def effective_size(weights: Array) -> float:
     return 1.0 / squares
 
 
-@njit(**SUMMING)
+@summing
 def weighted_moments(rows: Array, weights: Array) -> tuple[Array, Array]:
     """Each row's mean and variance."""
     means, variances = np.empty(len(rows)), np.empty(len(rows))
@@ -42,13 +44,34 @@ def weighted_moments(rows: Array, weights: Array) -> tuple[Array, Array]:
 
 def normalised(log_weights: Array) -> tuple[Array, float]:
     """The weights, and the log of their sum before they were scaled. Both are NaN if all are zero."""
-    peak = log_weights.max()
-    weights = np.exp(log_weights - peak)
-    total = weights.sum()
-    return weights / total, float(peak + math.log(total))
+    return reweighted(np.ones(len(log_weights)), np.ascontiguousarray(log_weights))
 
 
-@njit(**OPTIONS)
+@summing
+def _total(numbers: Array) -> float:
+    total = 0.0
+    for particle in range(len(numbers)):
+        total += numbers[particle]
+    return total
+
+
+@native
+def reweighted(weights: Array, scores: Array) -> tuple[Array, float]:
+    """`normalised` of log(weights) + scores."""
+    peaks, after = -math.inf, np.empty(len(weights))
+    for low in range(0, len(weights), WIDE):
+        peaks = max(peaks, where(load_within(weights, 0, low) > 0.0, load_within(scores, 0, low), -math.inf))
+    peak = largest(peaks)
+    for low in range(0, len(weights), WIDE):
+        below = load_within(scores, 0, low) - peak
+        store_within(after, 0, low, load_within(weights, 0, low) * where(below < -700.0, 0.0, bounded_exp(below, 0.0)))
+    total = _total(after)
+    for particle in range(len(after)):
+        after[particle] *= 1.0 / total
+    return after, peak + math.log(total)
+
+
+@native
 def systematic(weights: Array, offset: float) -> Picks:
     """Evenly spaced picks, from an offset in (0, 1) (Kitagawa 1996). No particle of weight 0 is picked."""
     count = len(weights)

@@ -7,17 +7,16 @@ from functools import wraps
 from typing import TypeVar, cast
 
 import numpy as np
-from numba import njit
 
 from epidrift.assimilation.filters.base import Filter, State, Step
 from epidrift.errors import RunError
 from epidrift.models.arrays import Array
 from epidrift.models.day import Day
 from epidrift.models.flags import NO_TROUBLE, Trouble
+from epidrift.models.native import native, summing
 from epidrift.models.state_space import StateSpace
 from epidrift.models.streams import Stream
 from epidrift.models.system import System
-from epidrift.models.vector_math import SUMMING
 
 _StepMethod = TypeVar("_StepMethod", bound=Callable[..., Step])
 _MOST_PER_HEAD = 2.0  # a report of everyone may exceed the population through its noise, but not by so much
@@ -38,10 +37,12 @@ def skipping_impossible(step: _StepMethod) -> _StepMethod:
 
     @wraps(step)
     def guarded(method: Filter, system: StateSpace, state: State, day: Day, stream: Stream) -> Step:
-        seen = day.seen
-        possible = [is_possible(system, signal, day.reports[signal]) for signal in seen]
-        if all(possible):
+        for signal in (seen := day.seen):
+            if not is_possible(system, signal, day.reports[signal]):
+                break
+        else:
             return step(method, system, state, day, stream)
+        possible = [is_possible(system, signal, day.reports[signal]) for signal in seen]
         reports = np.array(day.reports)
         reports[seen] = np.where(possible, reports[seen], np.nan)
         taken = step(method, system, state, replace(day, reports=tuple(reports.tolist())), stream)
@@ -57,7 +58,7 @@ def outliers(innovations: Array, limit: float) -> tuple[Trouble, ...]:
     return tuple(Trouble.OUTLIER if abs(each) > limit else NO_TROUBLE for each in innovations.tolist())
 
 
-@njit(**SUMMING)
+@summing
 def all_finite(x: Array) -> bool:
     """Any NaN or infinity reaches the sum, which may be taken in vector lanes."""
     total = 0.0
@@ -78,15 +79,19 @@ def replace_broken(x: Array) -> Trouble:
     return Trouble.NOT_FINITE
 
 
+@native
 def tempering(misses: Array, variances: Array, limit: float) -> Array:
     """For each report, the factor (at most 1) that scales it and its predictions to give it less weight.
 
     `misses` and the predictions' `variances` are on the scale of unit noise. A miss beyond `limit` standard
     deviations has its noise widened until it moves the state as far as one of `limit` would (Huber's rule).
     """
-    total = variances + 1.0
-    excess = np.maximum(np.abs(misses) / (limit * np.sqrt(total)), 1.0)
-    return 1.0 / np.sqrt(1.0 + total * (excess - 1.0))
+    factors = np.empty(len(misses))
+    for k in range(len(misses)):
+        total = variances[k] + 1.0
+        excess = abs(misses[k]) / (limit * math.sqrt(total))
+        factors[k] = 1.0 if excess <= 1.0 else 1.0 / math.sqrt(1.0 + total * (excess - 1.0))
+    return factors
 
 
 def normal_log_density(misses: Array, covariance: Array) -> float:

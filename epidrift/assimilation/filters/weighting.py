@@ -19,6 +19,7 @@ from epidrift.errors import RunError
 from epidrift.models.arrays import Array
 from epidrift.models.day import Day
 from epidrift.models.flags import NO_TROUBLE, Trouble
+from epidrift.models.native import native
 from epidrift.models.state_space import Observed, StateSpace
 from epidrift.models.streams import Stream
 from epidrift.models.system import System
@@ -65,12 +66,8 @@ class Verdict:
         observed, log_likelihoods = system.observe(x, day), system.log_likelihood(x, day)
         mean, variances = weighted_moments(observed.predicted, weights)
         misses = observed.reports - mean
-        powers, alive = tempering(misses, variances, outlier) ** 2, weights > 0
-        for row, each in enumerate(log_likelihoods):
-            if (left := alive & (each > -np.inf)).any():
-                alive = left
-            else:
-                powers[row] = 0.0
+        powers = tempering(misses, variances, outlier) ** 2
+        _rule_out_impossible(log_likelihoods, weights, powers)
         return cls(observed, misses / np.sqrt(variances + 1.0), powers, log_likelihoods)
 
     @property
@@ -90,19 +87,31 @@ class Verdict:
         return normal_log_density(reports - mean, (anomalies * weights) @ anomalies.T + np.eye(len(mean))) + log_slope
 
 
+@native
+def _rule_out_impossible(log_likelihoods: Array, weights: Array, powers: Array) -> None:
+    """A report gets the power 0 if no particle that could give the earlier ones could give it too."""
+    alive = weights.copy()
+    for row in range(len(powers)):
+        left, count = np.empty(len(alive)), 0
+        for particle in range(len(alive)):
+            left[particle] = alive[particle] if log_likelihoods[row, particle] > -math.inf else 0.0
+            count += left[particle] > 0.0
+        alive, powers[row] = (left, powers[row]) if count else (alive, 0.0)
+
+
 def scores(system: StateSpace, x: Array, day: Day, powers: Array, log_likelihoods: Array) -> Array:
     """Each particle's log-likelihood of the reports together, each raised to its power. NaN counts as impossible.
 
     An outlier is scored as normal on its standardised scale. A count's own likelihood is far steeper in its tail.
     """
-    total = np.zeros(x.shape[1])
+    parts = []
     for row, power in enumerate(powers.tolist()):
         if power == 1:
-            total += log_likelihoods[row]
+            parts.append(log_likelihoods[row])
         elif power:
             predicted, reports, _ = system.observe(x, day)
-            total -= 0.5 * power * (reports[row] - predicted[row]) ** 2
-    return np.fmax(total, -np.inf)
+            parts.append(-0.5 * power * (reports[row] - predicted[row]) ** 2)
+    return np.fmax(sum(parts[1:], parts[0]), -np.inf) if parts else np.zeros(x.shape[1])
 
 
 def log_mean_likelihood(log_weights: Array, log_likelihoods: Array) -> float:

@@ -3,33 +3,24 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from types import ModuleType
 from typing import Protocol
 
 import numpy as np
 
-from epidrift.models import vector_math
 from epidrift.models.algebra import Algebra
 from epidrift.models.arrays import Array
-from epidrift.models.kernels import binomial, counting, diffusion, exact, milstein, ode
+from epidrift.models.kernels import binomial, diffusion, exact, milstein, ode
 from epidrift.models.kernels.loading import load
+from epidrift.models.native.addresses import address_of
 
 
 class Kernel(Protocol):
     def __call__(
-        self,
-        x: Array,
-        p: Array,
-        span: Array,
-        flows: Array,
-        key: np.uint64,
-        first: int,
-        step: float,
-        precision: float,
-    ) -> None:
-        """Move `x` (compartments, members) on by `span` (members) days, in place, under constant `p`.
+        self, x: Array, p: Array, span: Array | None, key: int, first: int, step: float, precision: float
+    ) -> Array:
+        """Move `x` (compartments, members) on by `span` (1, members) days, or else one, in place, under constant `p`.
 
-        `flows` (transitions, members) receives the number who made each transition. Arrays are C-contiguous.
+        Returns the number who made each transition, (transitions, members). `key` and `first` are a `Stream`'s.
         """
 
 
@@ -38,7 +29,6 @@ class Simulator:
     source: Callable[[Algebra], str]
     step: float  # the default for the longest sub-step, in days
     whole_people: bool = False
-    uses: tuple[ModuleType, ...] = ()  # modules that the source calls into, beside vector_math
     steered_source: Callable[[Algebra], str] | None = None  # for one whose noise is normal, and so can be given
 
 
@@ -46,7 +36,7 @@ SIMULATORS: dict[str, Simulator] = {
     "ode": Simulator(ode.source, step=1.0),
     "diffusion": Simulator(diffusion.source, step=0.25, steered_source=diffusion.steered_source),
     "milstein": Simulator(milstein.source, step=0.25, steered_source=milstein.steered_source),
-    "binomial": Simulator(binomial.source, step=0.25, whole_people=True, uses=(counting,)),
+    "binomial": Simulator(binomial.source, step=0.25, whole_people=True),
     "exact": Simulator(exact.source, step=1.0, whole_people=True),
 }
 
@@ -56,4 +46,10 @@ def kernel(algebra: Algebra, simulator: str, steered: bool = False) -> Kernel:
     """Compiled on first use, then read from the disk cache."""
     chosen = SIMULATORS[simulator]
     source = chosen.steered_source if steered and chosen.steered_source else chosen.source
-    return load(source(algebra), (vector_math, *chosen.uses)).advance
+    return load(source(algebra)).advance
+
+
+@cache
+def kernel_address(algebra: Algebra, simulator: str) -> int:
+    """For `call_at`, with no span."""
+    return address_of(kernel(algebra, simulator), np.empty((2, 2)), np.empty((2, 2)), None, 0, 0, 1.0, 1.0)

@@ -4,44 +4,64 @@ Of the X in a compartment, Bin(X, 1 - exp(-h Σr / X)) leave in a step, split by
 Poisson. All rates are read before anyone moves, and the step is never shortened: it is part of the model.
 """
 
-from epidrift.models.algebra import Algebra
-from epidrift.models.kernels.counting import BLOCK, POISSON_TRIALS
-from epidrift.models.kernels.source import Buffer, divide_span, each_member, ends, nested, rates, sub_step_length
+import sympy
 
-_IMPORTS = "from epidrift.models.kernels.counting import take, workspace\n"
+from epidrift.models.algebra import Algebra
+from epidrift.models.kernels.counting import POISSON_TRIALS, TILE
+from epidrift.models.kernels.frame import Frame, each_lanes
+from epidrift.models.kernels.source import ends, nested, per_head_rates, rates
+
+_IMPORTS = """\
+from epidrift.models.kernels.counting import take, workspace
+from epidrift.models.native.vector_math import exp_and_expm1, log1p
+"""
 
 
 def source(algebra: Algebra) -> str:
     columns = range(len(algebra.rates))
     sources, targets = zip(*(ends(algebra, j) for j in columns), strict=True)
-    w = Buffer(algebra, ["outside", *(f"moved{j}" for j in columns)], lanes=BLOCK)
-    chances = [sub_step_length(w), *w.unpack, *rates(algebra, "r")]
-    chances += [f"r{j} = 0.0 if r{j} < 0.0 else r{j} * h" for j in columns]
+    # A draw turns the row of a transition's chance, f, into that of its flow.
+    drawn = [f"{name}{j}" for j in columns for name in ("f", "log_stay")]
+    frame = Frame(algebra, spare=["outside", *drawn], tile=TILE)
+    hazards = [_per_person(rate, name) for rate, name in zip(per_head_rates(algebra), sources, strict=True)]
+    chances = [*frame.begin, *rates(algebra, "r", formulas=hazards)]
+    chances += [f"r{j} = max(r{j}, 0.0) * h" for j in columns]
     for name in dict.fromkeys(sources):
-        chances += _chances(w, name, [j for j in columns if sources[j] == name])
-    sub_step = each_member(chances)
+        chances += _chances(name, [j for j in columns if sources[j] == name])
+    passes = [f"hazard_{name}, stay_{name}, change_{name} = 0.0, 1.0, 0.0" for name in dict.fromkeys(sources) if name]
+    passes += each_lanes([*chances, *map(frame.hold, drawn)])
     for j in columns:
-        sub_step += [] if sources[j] else each_member([f"{w['outside']} = {POISSON_TRIALS}"])
-        pool, moved = w.row(sources[j] or "outside"), w.row(f"moved{j}")
-        sub_step.append(f"take({pool}, {moved}, key, s * {len(columns)} + {j}, first + low, scratch)")
-    sub_step += each_member(
-        f"{w[row]} += {w[f'moved{j}']}" for j in columns for row in (f"flow{j}", targets[j]) if row is not None
+        passes += [] if sources[j] else each_lanes([frame.hold("outside", str(POISSON_TRIALS))])
+        pool = f"x[{sources[j][1:]}, start:stop]" if sources[j] else f"w[{frame.row('outside')}, : stop - start]"
+        rows = f"w[{frame.row(f'f{j}')}], w[{frame.row(f'log_stay{j}')}]"
+        passes.append(f"take({pool}, {rows}, key, s * {len(columns)} + {j}, first + start, own)")
+    arrivals = [frame.recall(f"f{j}") for j in columns]
+    arrivals += [f"store(x, {to[1:]}, low, load(x, {to[1:]}, low) + f{j})" for j, to in enumerate(targets) if to]
+    return frame.module(
+        frame.sub_steps(passes + each_lanes(arrivals + frame.keep_flows)), _IMPORTS, ["own = workspace()"]
     )
-    work = [*divide_span(w, ["density = 1.0 / step"]), *nested("for s in range(most):", sub_step)]
-    return w.module(work, _IMPORTS, setup=["scratch = workspace()"])
 
 
-def _chances(w: Buffer, compartment: str | None, exits: list[int]) -> list[str]:
-    """Lines that store the chance of each exit, for someone who has taken none of those before it."""
+def _per_person(rate: sympy.Expr, compartment: str | None) -> sympy.Expr:
     if compartment is None:
-        return [f"{w[f'moved{j}']} = r{j} * {1 / POISSON_TRIALS}" for j in exits]
-    lines = [
-        "total = " + " + ".join(f"r{j}" for j in exits),
-        f"stay, change = exp_and_expm1(-total / ({compartment} + 1e-300))",
-    ]
-    if len(exits) == 1:
-        return [*lines, f"{w[f'moved{exits[0]}']} = -change"]
-    lines.append("per_rate = -change / (total + 1e-300)")
-    for j in reversed(exits):
-        lines += [f"stay += r{j} * per_rate", f"{w[f'moved{j}']} = r{j} * per_rate / stay"]
-    return lines
+        return rate
+    x = sympy.Symbol(compartment, real=True)
+    cancelled = sympy.Add(*(term / x for term in sympy.Add.make_args(rate)))
+    return rate / (x + 1e-300) if cancelled.has(x) else cancelled
+
+
+def _chances(compartment: str | None, exits: list[int]) -> list[str]:
+    """Lines that set each exit's chance, for someone who has taken none of those before it, and log(1 - chance)."""
+    if compartment is None:
+        lines = [f"f{j} = r{j} * {1 / POISSON_TRIALS}" for j in exits]
+    else:
+        # Under a fixed parameter the hazard is the same for all, and its exponential is taken once.
+        known = [f"{name}_{compartment}" for name in ("hazard", "stay", "change")]
+        anew = [f"{known[0]} = hazard", f"{known[1]}, {known[2]} = exp_and_expm1(-hazard)"]
+        lines = ["hazard = " + " + ".join(f"r{j}" for j in exits), *nested(f"if any_of(hazard != {known[0]}):", anew)]
+        if len(exits) == 1:
+            return [*lines, f"f{exits[0]}, log_stay{exits[0]} = -{known[2]}, -hazard"]
+        lines.append(f"stay, per_rate = {known[1]}, -{known[2]} / (hazard + 1e-300)")
+        for j in reversed(exits):
+            lines += [f"stay += r{j} * per_rate", f"f{j} = r{j} * per_rate / stay"]
+    return lines + [f"log_stay{j} = log1p(-f{j})" for j in exits]

@@ -1,10 +1,11 @@
 """The Markov chain itself, event by event: Gillespie's (1977) direct method.
 
-A block's members take their events in step, so that the loop vectorises. Event e uses the draws 2e and 2e + 1.
+The members of one set of lanes take their events in step. Event e uses the draws 2e and 2e + 1.
 """
 
 from epidrift.models.algebra import Algebra
-from epidrift.models.kernels.source import Buffer, each_member, ends, nested, net_change, rates
+from epidrift.models.kernels.frame import MEMBERS, Frame, each_lanes
+from epidrift.models.kernels.source import ends, nested, net_change, per_head, rates
 
 MAX_EVENTS = 1_000_000  # for one member in one call
 
@@ -15,26 +16,30 @@ _TOO_MANY = (
 
 
 def source(algebra: Algebra) -> str:
-    w, columns = Buffer(algebra), range(len(algebra.rates))
-    event = [*w.unpack, *rates(algebra, "r"), "total = 0.0"]
+    frame, columns = Frame(algebra), range(len(algebra.rates))
+    event = [*rates(algebra, "r"), "total = 0.0"]
     for j in columns:
         source, _ = ends(algebra, j)
-        barred = f"(r{j} < 0.0) | ({source} < 1.0)" if source else f"r{j} < 0.0"
-        event += [f"total += 0.0 if {barred} else r{j}", f"through{j} = total"]
+        rate = f"where({source} < 1.0, 0.0, max(r{j}, 0.0))" if source else f"max(r{j}, 0.0)"
+        event += [f"total += {rate}", f"through{j} = total"]
     event += [
-        f"left = {w['span']} + log(uniform(key, 2 * event, member)) / total",
-        "happens = left > 0.0",
-        f"{w['span']} = left if happens else 0.0",
-        "busy += happens",
-        "pick = uniform(key, 2 * event + 1, member) * total",
+        f"left = max(0.0, left + log(uniform(key, 2 * event, {MEMBERS})) / total)",
+        f"pick = where(left > 0.0, uniform(key, 2 * event + 1, {MEMBERS}) * total, np.inf)",
         # Zero, unless a rate is NaN or infinite: that must reach the state, where the filters look for it.
         "taint = total - total",
     ]
     for j in columns:
-        chosen = f"happens & (pick <= through{j})" + (f" & (pick > through{j - 1})" if j else "")
-        event.append(f"f{j} = 1.0 + taint if {chosen} else taint")
-    event += [f"x{row} = x{row} {net_change(algebra, row, 'f')}" for row in range(len(algebra.x))]
-    events = ["busy = 0", *each_member([*event, *w.keep]), "event += 1"]
-    events += nested(f"if event > {MAX_EVENTS}:", [f"raise RunError({_TOO_MANY!r})"])
-    work = [*each_member(w.fetch), "event, busy = 0, 1", *nested("while busy:", events)]
-    return w.module(work, "from epidrift.errors import RunError\n")
+        chosen = f"(pick <= through{j})" + (f" & (pick > through{j - 1})" if j else "")
+        event += [f"moved{j} = where({chosen}, 1.0, 0.0) + taint", f"f{j} += moved{j}"]
+    event += [f"x{row} = x{row} {net_change(algebra, row, 'moved')}" for row in range(len(algebra.x))]
+    event += nested("if not any_of(left > 0.0):", ["break"])
+    work = [
+        *frame.fetch,
+        per_head(algebra.x),
+        "left = load(span, 0, low) if len(span) else 1.0",
+        *(f"f{j} = 0.0" for j in columns),
+    ]
+    work += nested(f"for event in range({MAX_EVENTS}):", event)
+    work += nested("else:", [f"raise RunError({_TOO_MANY!r})"])
+    work += [*frame.keep_people, *(f"store(flows, {j}, low, f{j})" for j in columns)]
+    return frame.module(each_lanes(work), "from epidrift.errors import RunError\n")

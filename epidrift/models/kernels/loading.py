@@ -19,12 +19,8 @@ def cache_folder() -> Path:
     return Path(os.environ.get("EPIDRIFT_CACHE") or platformdirs.user_cache_dir("epidrift"))
 
 
-def load(source: str, depends_on: tuple[ModuleType, ...] = ()) -> ModuleType:
-    """Import `source`. Numba does not notice changes to the modules it `depends_on`, so they join the hash."""
-    digest = hashlib.sha256(source.encode())
-    for module in depends_on:
-        digest.update(Path(module.__file__ or "").read_bytes())
-    name = f"epidrift_kernel_{digest.hexdigest()[:24]}"
+def load(source: str) -> ModuleType:
+    name = f"epidrift_kernel_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
     with _lock:
         if name not in sys.modules:
             _import(name, _written(cache_folder() / "kernels" / f"{name}.py", source))

@@ -6,16 +6,15 @@ parts for the rates. `changes` is the stoichiometry, (compartments, transitions)
 """
 
 import numpy as np
-from numba import njit
 
 from epidrift.models.arrays import Array
-from epidrift.models.vector_math import OPTIONS
+from epidrift.models.native import native
 
 _PACE = 0.5  # a sub-step, times the fastest rate: covariances change twice as fast as means
 _FASTEST_RATE = 500.0  # a day; a member with a faster one gives NaN at once, so that its cost is bounded
 
 
-@njit(**OPTIONS)
+@native
 def compartments_after(start: Array, y: Array, changes: Array, x: Array) -> None:
     for row in range(len(x)):
         for m in range(x.shape[1]):
@@ -28,7 +27,7 @@ def compartments_after(start: Array, y: Array, changes: Array, x: Array) -> None
             x[row, m] = 0.0 if x[row, m] < 0.0 else x[row, m]
 
 
-@njit(**OPTIONS)
+@native
 def choose_steps(local: Array, compartments: int, left: Array, h: Array) -> bool:
     """Sets each member's next sub-step `h`, and takes it from the time `left`. Returns whether any has more to go."""
     more = False
@@ -46,7 +45,7 @@ def choose_steps(local: Array, compartments: int, left: Array, h: Array) -> bool
     return more
 
 
-@njit(**OPTIONS)
+@native
 def change(y: Array, local: Array, changes: Array, effect: Array, out: Array) -> None:
     """y' without new noise. `effect` (members) is room to work in."""
     count, columns, members = y.shape
@@ -78,7 +77,7 @@ def change(y: Array, local: Array, changes: Array, effect: Array, out: Array) ->
                 out[k, noise_at + j, m] = effect[m]
 
 
-@njit(**OPTIONS)
+@native
 def add_noise(local: Array, gains: Array, per_rate: Array, per_square: float, out: Array) -> None:
     """A flow's variance grows with its rate and its rate's square, and by the `gains` of each white noise."""
     noise_at = local.shape[1]
@@ -91,7 +90,7 @@ def add_noise(local: Array, gains: Array, per_rate: Array, per_square: float, ou
                     out[j, noise_at + k, m] += gains[source, j, m] * gains[source, k, m]
 
 
-@njit(**OPTIONS)
+@native
 def runge_kutta_stage(stage: int, h: Array, slope: Array, y: Array, total: Array, trial: Array) -> None:
     """Adds one of the four slopes to `total`, and sets the next `trial` point. The last stage moves `y`."""
     weight, reach = (1 / 6 if stage == 0 or stage == 3 else 1 / 3), (1.0 if stage == 2 else 0.5)
@@ -107,7 +106,7 @@ def runge_kutta_stage(stage: int, h: Array, slope: Array, y: Array, total: Array
                     y[j, column, m] = trial[j, column, m] = total[j, column, m]
 
 
-@njit(**OPTIONS)
+@native
 def covariance_between(a: int, b: int, m: int, start: Array, y: Array, changes: Array) -> float:
     """Of member `m`'s compartments `a` and `b`: their covariance at the `start`, carried on, plus the noise since."""
     noise_at, total = y.shape[1] - len(y), 0.0

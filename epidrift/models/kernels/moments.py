@@ -18,10 +18,8 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
-from epidrift.models import vector_math
 from epidrift.models.algebra import Algebra
 from epidrift.models.arrays import Array
-from epidrift.models.kernels import moment_equations
 from epidrift.models.kernels.loading import load
 from epidrift.models.kernels.source import HEADER, assign, indented
 
@@ -69,7 +67,7 @@ def flow_moments(
 
 @cache
 def _kernel(algebra: Algebra, closure: bool) -> Callable[..., None]:
-    return load(source(algebra, closure), (vector_math, moment_equations)).advance
+    return load(source(algebra, closure)).advance
 
 
 def source(algebra: Algebra, closure: bool) -> str:
@@ -84,7 +82,7 @@ def source(algebra: Algebra, closure: bool) -> str:
 CHANGES = np.array({algebra.stoichiometry.tolist()}, dtype=float)
 
 
-@njit(**OPTIONS)
+@native
 def advance(start, p, left, per_rate, per_square, noisy, covariance, y):
     members = len(left)
     x, h, room = np.zeros(({sizes}, members)), np.zeros(members), np.zeros(members)

@@ -10,11 +10,11 @@ from typing import Protocol
 
 import sympy
 
-from epidrift.models import vector_math
 from epidrift.models.algebra import Algebra
 from epidrift.models.arrays import Array
 from epidrift.models.kernels.loading import load
-from epidrift.models.kernels.source import HEADER, MAX_STEPS, assign, indented
+from epidrift.models.kernels.source import HEADER, assign, indented
+from epidrift.models.kernels.sub_steps import MAX_STEPS
 
 # A sub-step times the fastest rate. The error then stays near 1e-5, and so do the jumps as the count of steps changes.
 _PACE = 0.3
@@ -31,7 +31,7 @@ class SecondOrder(Protocol):
 @cache
 def second_order_kernel(algebra: Algebra, row: int) -> SecondOrder:
     """For the parameter or input in `row` of `p`."""
-    return load(_source(algebra, row), (vector_math,)).advance
+    return load(_source(algebra, row)).advance
 
 
 def _equations(algebra: Algebra, row: int, state: Sequence[sympy.Symbol]) -> list[sympy.Expr]:
@@ -70,12 +70,12 @@ def _source(algebra: Algebra, row: int) -> str:
     pacing += ["N = " + " + ".join(map(str, algebra.x)), *assign(speeds, "c")]
     return f"""{HEADER}
 
-@njit(**OPTIONS)
+@native
 def derivatives(y, out, dp, {parameters}):
 {indented(body, 1)}
 
 
-@njit(**OPTIONS)
+@native
 def advance(y, p, slope, change):
     now, trial, k, step = np.empty({3 * size}), np.empty({3 * size}), np.empty({3 * size}), np.empty({3 * size})
     for member in range(y.shape[1]):

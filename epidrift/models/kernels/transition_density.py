@@ -7,7 +7,6 @@ from typing import Any, Protocol
 import sympy
 from numpy.typing import NDArray
 
-from epidrift.models import vector_math
 from epidrift.models.algebra import Algebra
 from epidrift.models.arrays import Array
 from epidrift.models.kernels.loading import load
@@ -43,10 +42,9 @@ def transition_density(algebra: Algebra, gains: Gains) -> TransitionDensity:
     body += [*assign(moments, "mc"), *_normal_log_density(range(count))]
     state = [f"{symbol} = x[step, {row}]" for row, symbol in enumerate(algebra.x)]
     state += [f"y{a} = change[step, {a}]" for a in range(count)]
-    source = f"""{HEADER}from epidrift.models.vector_math import log
+    source = f"""{HEADER}
 
-
-@njit(**OPTIONS)
+@native
 def density(x, change, gap, day, p, precision, out):
     for step in range(len(x)):
 {indented(state, 2)}
@@ -54,7 +52,7 @@ def density(x, change, gap, day, p, precision, out):
         for i in range(len(out)):
 {indented(body, 3)}
 """
-    return load(source, (vector_math,)).density
+    return load(source).density
 
 
 def _normal_log_density(rows: Sequence[int]) -> list[str]:

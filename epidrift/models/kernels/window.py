@@ -11,15 +11,15 @@ from typing import Protocol
 
 import sympy
 
-from epidrift.models import vector_math
 from epidrift.models.algebra import Algebra
 from epidrift.models.arrays import Array
 from epidrift.models.kernels.loading import load
-from epidrift.models.kernels.source import HEADER, LANES, assign, code, indented
+from epidrift.models.kernels.source import HEADER, assign, code, indented
 
 # A member whose rates need more sub-steps than this in a day, or before the first day, is given up as NaN.
 MAX_DAILY_STEPS = 500
 MAX_LEAD_STEPS = 20_000
+_BLOCK = 64  # members in the working buffer
 
 Assignments = list[tuple[sympy.Symbol, sympy.Expr]]
 
@@ -37,7 +37,7 @@ class Solver(Protocol):
 @cache
 def window_solver(algebra: Algebra, remainder: int | None, sensitivities: bool = False) -> Solver:
     """`remainder` is the compartment that starts with everyone who is not placed elsewhere."""
-    return load(_Writer(algebra, remainder, sensitivities).source(), (vector_math,)).solve
+    return load(_Writer(algebra, remainder, sensitivities).source()).solve
 
 
 def _symbols(prefix: str, count: int) -> list[sympy.Symbol]:
@@ -57,7 +57,7 @@ class _Writer:
         self.results = self._with_slopes([*algebra.x, *self.flows])
         self.inputs = self._with_slopes(algebra.p)
         rows = [*self.results, *self.inputs, *self._with_slopes([self.h]), "steps"]
-        self.cell = {name: f"w[np.uint64({row * LANES} + i)]" for row, name in enumerate(rows)}
+        self.cell = {name: f"w[np.uint64({row * _BLOCK} + i)]" for row, name in enumerate(rows)}
 
     def source(self) -> str:
         algebra, cell = self.algebra, self.cell
@@ -75,32 +75,32 @@ class _Writer:
         count = len(algebra.p)
         return f"""{HEADER}
 
-@njit(**OPTIONS)
+@native
 def fetch(w, p, day, low, lanes):
     for row in range({len(self.inputs)}):
         source = row if row < {count} else p.shape[1] // 2 + row - {count}
         for i in range(lanes):
-            w[np.uint64(({len(self.results)} + row) * {LANES} + i)] = p[day, source, np.uint64(low + i)]
+            w[np.uint64(({len(self.results)} + row) * {_BLOCK} + i)] = p[day, source, np.uint64(low + i)]
 
 
-@njit(**OPTIONS)
+@native
 def keep(w, out, entry, low, lanes):
     for row in range({len(self.results)}):
         for i in range(lanes):
-            out[entry, row, np.uint64(low + i)] = w[np.uint64(row * {LANES} + i)]
+            out[entry, row, np.uint64(low + i)] = w[np.uint64(row * {_BLOCK} + i)]
 
 
-@njit(**OPTIONS)
+@native
 def solve(p, population, step, out):
-    w = np.zeros({len(cell) * LANES})
-    for block in range((p.shape[2] + {LANES - 1}) // {LANES}):
-        low = block * {LANES}
-        lanes = min({LANES}, p.shape[2] - low)
+    w = np.zeros({len(cell) * _BLOCK})
+    for block in range((p.shape[2] + {_BLOCK - 1}) // {_BLOCK}):
+        low = block * {_BLOCK}
+        lanes = min({_BLOCK}, p.shape[2] - low)
         for day in range(-1, len(p)):
             fetch(w, p, max(day, 0), low, lanes)
             for half in range({1 + self.dual}):
-                first = (half * {len(algebra.x) + len(self.flows)} + {len(algebra.x)}) * {LANES}
-                for i in range(first, first + {len(self.flows) * LANES}):
+                first = (half * {len(algebra.x) + len(self.flows)} + {len(algebra.x)}) * {_BLOCK}
+                for i in range(first, first + {len(self.flows) * _BLOCK}):
                     w[np.uint64(i)] = 0.0
             if day < 0:
 {indented(self._loop(self._lines(self._seed()), state), 4)}

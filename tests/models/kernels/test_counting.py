@@ -4,14 +4,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from epidrift.models.kernels.counting import BLOCK, POISSON_TRIALS, take, workspace
+from epidrift.models.kernels.counting import POISSON_TRIALS, TILE, take, workspace
+from epidrift.models.native.lanes import WIDTH
 from tests.models.ensembles import chi_square_level
 
 
-def binomials(n, p, size, block=BLOCK, draw=0):
+def binomials(n, p, size, block=TILE, draw=0):
     pool, drawn, scratch = np.full(size, n, dtype=float), np.full(size, p, dtype=float), workspace()
     for low in range(0, size, block):
-        take(pool[low : low + block], drawn[low : low + block], np.uint64(7), draw, low, scratch)
+        count = len(drawn[low : low + block])
+        people, chances = (np.pad(each[low : low + block], (0, -count % WIDTH)) for each in (pool, drawn))
+        with np.errstate(divide="ignore"):
+            take(people, chances, np.log1p(-chances), 7, draw, low, scratch)
+        drawn[low : low + block] = chances[:count]
     return drawn
 
 

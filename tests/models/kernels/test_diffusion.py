@@ -2,10 +2,14 @@
 
 import numpy as np
 import pytest
+from numba import njit
 
 from epidrift.models.catalogue import SEAIR, SIR
 from epidrift.models.declaration import Model, Transition
 from epidrift.models.dynamics import Dynamics
+from epidrift.models.native.draws import mixed, normal_pair
+from epidrift.models.native.lanes import WIDE, lane_numbers
+from epidrift.models.native.rows import store_within
 from epidrift.models.steering import SteeredStream
 from epidrift.models.streams import Stream
 from tests.models.ensembles import after, members_of
@@ -14,12 +18,23 @@ DECAY = Model("decay", ("X",), (Transition("loss", "X", None, "mu * X"),), {"mu"
 ORDERS = [("diffusion", 0.5), ("milstein", 1.0)]
 
 
+@njit
+def kernel_normals(rows, members):
+    """Those that a simulator draws from `Stream(1)`."""
+    draws = np.empty((rows - rows % 2, members))
+    for pair in range(rows // 2):
+        for low in range(0, members, WIDE):
+            for k, lanes in enumerate(normal_pair(mixed(1), pair, low, lane_numbers(WIDE))):
+                store_within(draws, 2 * pair + k, low, lanes)
+    return draws
+
+
 def strong_order(simulator, members=4000):
     """Against geometric Brownian motion, solved in closed form along the same path of W."""
     counts, errors = np.array([16, 32, 64, 128, 256]), []
     for count in counts:
         x, _ = after(Dynamics(DECAY, simulator, 1 / count, np.inf), 1, {"X": 1000}, members)
-        w = Stream(1).normal(2 * count, members)[1::2].sum(axis=0) / np.sqrt(count)
+        w = kernel_normals(2 * count, members)[1::2].sum(axis=0) / np.sqrt(count)
         errors.append(np.abs(x[0] - 1000 * np.exp(-0.4 - 0.5**2 / 2 - 0.5 * w)).mean())
     return -np.polyfit(np.log(counts), np.log(errors), 1)[0]
 
@@ -40,7 +55,7 @@ def test_a_milstein_step_of_seair_is_the_published_one():
     values = {"beta_s": 0.45, "beta_a": 0.25, "theta": 0.0, "sigma": 0.3}
     h = 0.01
     x, _ = after(Dynamics(SEAIR, "milstein", h, np.inf), h, sizes, 50, **values)
-    dw = np.sqrt(h) * Stream(1).normal(len(SEAIR.transitions) + 1, 50)[-1]
+    dw = np.sqrt(h) * kernel_normals(len(SEAIR.transitions) + 2, 50)[len(SEAIR.transitions)]
     noise = 0.3 * dw - 0.5 * 0.3**2 * (dw**2 - h)
     force, mu = 0.45 * 0.05 + 0.25 * 0.05, 1 / (70 * 365)
     np.testing.assert_allclose(x[0] / 1e6, 0.7 + h * (mu - (force + mu) * 0.7 + 0.1 / 365) + (1 - 0.7) * noise)

@@ -9,7 +9,7 @@ import numpy as np
 
 from epidrift.assimilation.filters.base import Diagnostics, State, Step
 from epidrift.assimilation.filters.enkf import EnKF
-from epidrift.assimilation.filters.ensemble import Update
+from epidrift.assimilation.filters.ensemble import ANALYSIS, Update
 from epidrift.assimilation.filters.split.blocks import Link, Split, field_of, stream_of
 from epidrift.assimilation.filters.trouble import (
     normal_log_density,
@@ -100,7 +100,7 @@ def _update(
     if gain is None:
         return Step(advanced.state, advanced.state, Diagnostics(), ())
     predicted, z = np.split(advanced.stacked, [len(gain.reports)])
-    noise = stream_of(block, part, stream).child("analysis").normal(*predicted.shape)
+    noise = stream_of(block, part, stream).child(ANALYSIS).normal(*predicted.shape)
     increments = gain.scale[:, None] * (gain.reports[:, None] - predicted) + noise - noise.mean(axis=1, keepdims=True)
     z = z + np.einsum("rk,km->rm", gain.matrix, increments)
     z += (part.inflation - 1.0) * (z - gain.centre[:, None])

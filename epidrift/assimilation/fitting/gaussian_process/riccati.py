@@ -8,14 +8,13 @@ linear-quadratic regulator (Li and Todorov 2004) gives the law of u given s and 
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from epidrift.models.arrays import Array
-from epidrift.models.vector_math import OPTIONS
+from epidrift.models.native import native
 
 
-@njit(**OPTIONS)
+@native
 def backward(
     state_slopes: Array,
     report_slopes: Array,

@@ -5,18 +5,16 @@ The model's own kernel is passed in as a pointer, so these are compiled once for
 """
 
 import math
-from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit, typeof, types
 from numpy.typing import NDArray
 
 from epidrift.assimilation.fitting.gaussian_process.reports import SMALLEST_MEAN
-from epidrift.models.algebra import Algebra
 from epidrift.models.arrays import Array
-from epidrift.models.kernels import kernel
-from epidrift.models.vector_math import OPTIONS, log
+from epidrift.models.native import native
+from epidrift.models.native.addresses import call_at
+from epidrift.models.native.vector_math import log
 
 Indices = NDArray[np.int64]
 
@@ -63,18 +61,7 @@ class Policy(NamedTuple):
     roots: Array
 
 
-@cache
-def ode_pointer(algebra: Algebra) -> Any:
-    matrix, number = types.float64[:, ::1], types.float64
-    signature = (matrix, matrix, number[::1], matrix, types.uint64, types.int64, number, number)
-    advance: Any = kernel(algebra, "ode")
-    advance.compile(signature)
-    pointer = types.CompileResultWAP(advance.overloads[signature])
-    pointer._numba_type_ = typeof(pointer)  # or else Numba works it out at every call, which costs more than a pass
-    return pointer
-
-
-@njit(**OPTIONS)
+@native
 def _read_state(calendar: Calendar, x: Array, g: Array, state: Array) -> None:
     watched = len(calendar.watched)
     for a in range(len(state)):
@@ -86,9 +73,9 @@ def _read_state(calendar: Calendar, x: Array, g: Array, state: Array) -> None:
                 state[a, m] = g[a - watched, m]
 
 
-@njit(**OPTIONS)
+@native
 def _stage(
-    advance: Any, calendar: Calendar, setting: Setting, k: int, x: Array, g: Array, u: Array, log_means: Array
+    advance: int, calendar: Calendar, setting: Setting, k: int, x: Array, g: Array, u: Array, log_means: Array
 ) -> None:
     """Moves counts `x` and the process's state `g` through stage k, in place, under shocks `u`."""
     order, members = g.shape
@@ -100,8 +87,7 @@ def _stage(
                 total += setting.transition[i, j] * before[j, m] + setting.noise[i, j] * u[j, m]
             g[i, m] = total if k else u[i, m]
     size, columns = calendar.compartments, calendar.weights.shape[1]
-    p, flows = np.empty((setting.p.shape[1], members)), np.empty((columns - size, members))
-    span, passed = np.ones(members), np.empty(members)
+    p, passed = np.empty((setting.p.shape[1], members)), np.empty(members)
     first = (k - 1) * calendar.spacing
     for day in range(max(first, 0), min(first + calendar.spacing, len(setting.p))):
         for row in range(len(p)):
@@ -116,7 +102,7 @@ def _stage(
                 moved = x[calendar.transfers[t, 0], m] * min(max(p[calendar.transfers[t, 2], m], 0.0), 1.0)
                 x[calendar.transfers[t, 0], m] -= moved
                 x[calendar.transfers[t, 1], m] += moved
-        advance(x[:size], p, span, flows, np.uint64(0), 0, calendar.step, 1.0)
+        flows = call_at(advance, (x[:size], p, None, 0, 0, float(calendar.step), 1.0))
         for s in range(len(calendar.signals)):
             expected, report = calendar.signals[s, 1], calendar.report_at[day, s]
             for m in range(members):
@@ -138,7 +124,7 @@ def _stage(
                     log_means[report, m] = math.log(x[expected, m] + SMALLEST_MEAN)
 
 
-@njit(**OPTIONS)
+@native
 def _begin(setting: Setting, members: int) -> tuple[Array, Array, Array]:
     x = np.empty((len(setting.start), members))
     for row in range(len(x)):
@@ -147,9 +133,9 @@ def _begin(setting: Setting, members: int) -> tuple[Array, Array, Array]:
     return x, np.zeros((len(setting.noise), members)), np.zeros((len(setting.noise), members))
 
 
-@njit(**OPTIONS)
+@native
 def linearise(
-    advance: Any,
+    advance: int,
     calendar: Calendar,
     setting: Setting,
     policy: Policy,
@@ -194,9 +180,9 @@ def linearise(
                 log_means[r, m] = (log_means[r, m] - log_means[r, 0]) / _NUDGE
 
 
-@njit(**OPTIONS)
+@native
 def transport(
-    advance: Any, calendar: Calendar, setting: Setting, policy: Policy, noise: Array, knots: Array, log_means: Array
+    advance: int, calendar: Calendar, setting: Setting, policy: Policy, noise: Array, knots: Array, log_means: Array
 ) -> Array:
     """Follows `policy` under `noise` (stages × order, members), and fills `knots` (stages, members) and `log_means`.
 

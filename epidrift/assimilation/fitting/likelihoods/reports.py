@@ -3,17 +3,17 @@
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from epidrift.models.arrays import Array
-from epidrift.models.vector_math import OPTIONS, log
+from epidrift.models.native import inlined, native
+from epidrift.models.native.vector_math import log
 
 FAMILIES = ("normal", "lognormal", "poisson", "negative_binomial")
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
-@njit(**OPTIONS)
+@native
 def observe(solution: Array, weights: Array) -> Array:
     """(entries, members): the weighted sum of the rows of a window's `solution` (entries, rows, members)."""
     observed = np.zeros((solution.shape[0], solution.shape[2]))
@@ -26,7 +26,7 @@ def observe(solution: Array, weights: Array) -> Array:
     return observed
 
 
-@njit(**OPTIONS)
+@native
 def expect(
     observed: Array, p: Array, share: int, stages: int, passing: float, weekday: Array, adds: NDArray[np.bool_]
 ) -> Array:
@@ -57,7 +57,7 @@ def expect(
     return expected
 
 
-@njit(forceinline=True, **OPTIONS)
+@inlined
 def _log_gamma(x: float) -> float:
     """Stirling's series, six steps on from x, where it is good to 1e-10."""
     z = x + 6.0
@@ -67,7 +67,7 @@ def _log_gamma(x: float) -> float:
     return (z - 0.5) * log(z) - z + _LOG_ROOT_TWO_PI + series - log(steps)
 
 
-@njit(**OPTIONS)
+@native
 def add_log_density(
     family: int, reports: Array, expected: Array, p: Array, row: int, learned: Array, total: Array
 ) -> None:

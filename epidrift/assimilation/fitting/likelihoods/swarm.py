@@ -4,14 +4,13 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from epidrift.models.arrays import Array
 from epidrift.models.day import Day
+from epidrift.models.native import native
 from epidrift.models.streams import Stream
 from epidrift.models.system import System
-from epidrift.models.vector_math import OPTIONS
 
 
 def filter_swarms(
@@ -43,7 +42,7 @@ def filter_swarms(
     return x, total
 
 
-@njit(**OPTIONS)
+@native
 def _systematic(weights: Array, offsets: Array) -> NDArray[Any]:
     swarms, particles = weights.shape
     parents = np.empty(swarms * particles, np.int64)

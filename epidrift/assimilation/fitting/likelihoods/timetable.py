@@ -1,21 +1,18 @@
 """Every day's parameter values at once: what `System.values` gives one day at a time."""
 
 import math
-from datetime import date
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from epidrift.assimilation.fitting.likelihoods.scratch import scratch
 from epidrift.assimilation.fitting.problem import Problem
 from epidrift.models.arrays import Array
+from epidrift.models.compiled.values import NEW_YEAR
+from epidrift.models.native import native
 from epidrift.models.parameter_map import piece_weights
 from epidrift.models.parameters import Fixed, Piecewise, Seasonal
-from epidrift.models.vector_math import OPTIONS
-
-_NEW_YEAR = date(2000, 1, 1).toordinal()
 
 
 class Timetable:
@@ -79,10 +76,10 @@ class Timetable:
         return scalars
 
     def _phase(self, peak: Array, pace: float) -> Array:
-        return pace * (self._ordinals[:, None] - _NEW_YEAR + 1 - peak)
+        return pace * (self._ordinals[:, None] - NEW_YEAR + 1 - peak)
 
 
-@njit(**OPTIONS)
+@native
 def _combine(scalars: Array, terms: NDArray[Any], weights: Array, p: Array) -> Array:
     for day in range(p.shape[0]):
         for row in range(p.shape[1]):

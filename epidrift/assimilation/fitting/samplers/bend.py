@@ -8,11 +8,10 @@ the wider ones plus a standardised rest. Those rests are close to independent N(
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy import linalg
 
 from epidrift.models.arrays import Array
-from epidrift.models.vector_math import OPTIONS
+from epidrift.models.native import native
 
 _MOST_PARENTS = 30  # so that a map has at most 496 terms
 _WORTHWHILE = 0.9  # terms are kept if they leave at most this share of the variance, in chains they were not fitted to
@@ -73,7 +72,7 @@ def _regressions(gram: Array, cross: Array, ends: Array) -> list[Array]:
     return [linalg.solve_triangular(root[:end, :end].T, solved[:end], check_finite=False) for end in ends]
 
 
-@njit(**OPTIONS)
+@native
 def _unfold(scales: Array, terms: Array, v: Array) -> Array:
     size, points = v.shape
     w, feature, term = np.empty((size, points)), np.empty(points), 1

@@ -8,12 +8,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 from numpy.polynomial import polynomial
 from scipy import special
 
 from epidrift.models.arrays import Array
-from epidrift.models.vector_math import OPTIONS
+from epidrift.models.native import native
 
 _REACH, _SPACING = 2.5, 0.05
 _GRID = np.linspace(-_REACH, _REACH, 1 + round(2 * _REACH / _SPACING))
@@ -53,7 +52,7 @@ class Warp:
         return np.log(np.diff(self.knots))
 
 
-@njit(**OPTIONS)
+@native
 def _to_z(knots: Array, log_rises: Array, u: Array) -> tuple[Array, Array]:
     z, log_slope = np.empty(u.shape), np.zeros(u.shape[1])
     for row in range(len(u)):

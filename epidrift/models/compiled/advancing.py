@@ -1,0 +1,145 @@
+"""The parts of a day, which change `x` in place, and the whole of one.
+
+`today` is the day's ordinal; each signal's weekday factor; whether each continues; each one's unrest; then the inputs.
+"""
+
+import math
+
+import numpy as np
+
+from epidrift.models.arrays import Array
+from epidrift.models.compiled import plan as in_plan
+from epidrift.models.compiled.plan import amount, fact, table
+from epidrift.models.compiled.values import PERIOD, fill_values, log_season
+from epidrift.models.native import inlined, native
+from epidrift.models.native.addresses import call_at
+from epidrift.models.native.vector_math import bounded_exp, log
+from epidrift.models.streams import child_key, fill_normal, number_for
+
+SHOCKS = "shocks"  # the label of the stream that `perturb`'s normals come from
+_SHOCKS = number_for(SHOCKS)
+_WEEKDAY, _CONTINUES, _UNREST, _INPUTS = range(4)
+_SMALLEST_RT = 0.02  # below it, the pull towards the threshold grows no stronger
+_JOLT_PER_UNREST = 0.25
+
+
+@native
+def whole_day(x: Array, plan: Array, today: Array, key: int, first: int, kernel: int, rt_kernel: int) -> None:
+    """What `System.advance` does, in one call. The kernels are addresses; that of Rt is 0 if no drift needs it."""
+    if len(x) != fact(plan, in_plan.ROWS):
+        raise ValueError("the state does not have this system's rows.")
+    people, members = x[: fact(plan, in_plan.COMPARTMENTS)], x.shape[1]
+    p = np.empty((len(table(plan, in_plan.VALUES)), members))
+    rt = p[:0]
+    if rt_kernel:
+        _fill_day_values(x, plan, today, p)
+        rt = call_at(rt_kernel, (people, p))
+    shocks = np.empty((len(table(plan, in_plan.DRIFTS)) + (_jolt_sd(plan, today) > 0.0), members))
+    fill_normal(child_key(key, _SHOCKS), first, shocks)
+    perturb(x, plan, today, rt, shocks)
+    _fill_day_values(x, plan, today, p)
+    step, precision = amount(plan, in_plan.STEP), amount(plan, in_plan.PRECISION)
+    report(x, call_at(kernel, (people, p, None, key, first, step, precision)), p, plan, today)
+
+
+@inlined
+def _fill_day_values(x: Array, plan: Array, today: Array, p: Array) -> None:
+    fill_values(x[fact(plan, in_plan.COUNTS) :], table(plan, in_plan.VALUES), today[0], p)
+    start = 1 + _INPUTS * len(table(plan, in_plan.CHAINS))
+    for k in range(min(len(today) - start, fact(plan, in_plan.INPUTS))):
+        values, value = p[fact(plan, in_plan.FIRST_INPUT) + k], today[start + k]
+        for i in range(len(values)):
+            values[i] = value
+
+
+@inlined
+def _of_signal(plan: Array, today: Array, what: int, signal: int) -> float:
+    signals = len(table(plan, in_plan.CHAINS))
+    return today[1 + what * signals + signal] if signals else 0.0
+
+
+@inlined
+def _jolt_sd(plan: Array, today: Array) -> float:
+    return math.sqrt(
+        amount(plan, in_plan.LEVEL_NOISE) ** 2 + (_JOLT_PER_UNREST * _of_signal(plan, today, _UNREST, 0)) ** 2
+    )
+
+
+@native
+def perturb(x: Array, plan: Array, today: Array, rt: Array, shocks: Array) -> None:
+    """The drift of parameters, and the shock to the level. `rt` is (1, members), if any drift needs it."""
+    drifts = table(plan, in_plan.DRIFTS)
+    for k in range(len(drifts)):
+        z, pull, anchor, shock = x[int(drifts[k, 0])], drifts[k, 2], drifts[k, 3], shocks[k]
+        sd = drifts[k, 1] * (1.0 + abs(_of_signal(plan, today, _UNREST, int(drifts[k, 4]))))
+        if not math.isnan(anchor):
+            for i in range(len(z)):
+                z[i] += sd * shock[i] - pull * (z[i] - anchor)
+            continue
+        parameter, plain = table(plan, in_plan.VALUES)[int(drifts[k, 5])], rt[0]
+        if parameter[PERIOD]:  # The season is left to push Rt off 1.
+            plain = log_season(x[fact(plan, in_plan.COUNTS) :], parameter, today[0])
+            for i in range(len(z)):
+                plain[i] = rt[0, i] * bounded_exp(-plain[i], 700.0)
+        for i in range(len(z)):
+            z[i] += sd * shock[i] - pull * log(plain[i] if plain[i] > _SMALLEST_RT else _SMALLEST_RT)
+    if _jolt_sd(plan, today) > 0.0:
+        _jolt(x, plan, _jolt_sd(plan, today), max(_of_signal(plan, today, _UNREST, 0), 0.0), shocks[len(drifts)])
+
+
+@native
+def _jolt(x: Array, plan: Array, sd: float, seeds: float, shocks: Array) -> None:
+    """Scales each infected compartment, plus `seeds`, by exp(sd × shock)."""
+    source, whole, infected = (
+        fact(plan, in_plan.SUSCEPTIBLE),
+        fact(plan, in_plan.WHOLE_PEOPLE),
+        table(plan, in_plan.INFECTED),
+    )
+    factor = np.empty(len(shocks))
+    for i in range(len(factor)):
+        factor[i] = bounded_exp(sd * shocks[i], 700.0)
+    pool = x[source] if source >= 0 else np.full(len(factor), np.inf)
+    for k in range(len(infected)):
+        people = x[int(infected[k, 0])]
+        for i in range(len(factor)):
+            moved = (people[i] + seeds) * factor[i] - people[i]
+            moved = np.rint(moved) if whole else moved
+            moved = pool[i] if pool[i] < moved else moved
+            people[i] += moved
+            pool[i] -= moved
+
+
+@native
+def _weighted_total(out: Array, rows: Array, weights: Array) -> None:
+    """Σ weight × row, cut at zero. It takes one pass for each weight that is not zero."""
+    last, begun = 0, False
+    for k in range(len(weights)):
+        last = k if weights[k] != 0.0 else last
+    for k in range(last + 1):
+        if weights[k] != 0.0 or k == last:
+            weight, row, least = weights[k], rows[k], 0.0 if k == last else -math.inf
+            for i in range(len(out)):
+                total = weight * row[i] + (out[i] if begun else 0.0)
+                out[i] = least if total < least else total
+            begun = True
+
+
+@native
+def report(x: Array, flows: Array, p: Array, plan: Array, today: Array) -> None:
+    """Counts the infections, then passes what each signal observes through its delay and into its expected report."""
+    weights, chains = table(plan, in_plan.WEIGHTS), table(plan, in_plan.CHAINS)
+    _weighted_total(x[fact(plan, in_plan.COMPARTMENTS)], flows, weights[0])
+    passed = np.empty(x.shape[1])
+    for k in range(len(chains)):
+        expected, passing, incidence = int(chains[k, 0]), chains[k, 2], chains[k, 4] != 0.0
+        _weighted_total(passed, flows if incidence else x, weights[1 + k])
+        for stage in range(expected - int(chains[k, 1]), expected):
+            waiting = x[stage]
+            for i in range(len(passed)):
+                held = waiting[i] + passed[i]
+                passed[i] = passing * held
+                waiting[i] = held - passed[i]
+        total, share, factor = x[expected], p[int(chains[k, 3])], _of_signal(plan, today, _WEEKDAY, k)
+        adds = incidence and _of_signal(plan, today, _CONTINUES, k) != 0.0
+        for i in range(len(passed)):
+            total[i] = passed[i] * share[i] * factor + (total[i] if adds else 0.0)
