@@ -6,7 +6,7 @@ The names in `__all__` are the public API. Each is imported on first use, so tha
 import importlib
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "errors": ("InputError", "RunError"),

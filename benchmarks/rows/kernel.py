@@ -34,7 +34,7 @@ def runge_kutta(
     return h / 6 * (a1 + 2 * (a2 + a3) + a4), h / 6 * (b1 + 2 * (b2 + b3) + b4), h / 6 * (c1 + 2 * (c2 + c3) + c4)
 
 
-def in_numpy(steps: int, x: Array, p: Array) -> Array:
+def in_numpy(x: Array, p: Array, steps: int) -> Array:
     flows, contact = np.zeros((3, x.shape[1])), p[0] / POPULATION
     for _ in range(steps):
         moved = np.array(runge_kutta(x[0], x[1], x[2], contact, p[1], p[2], 1 / steps))
@@ -48,7 +48,7 @@ _one_member = njit(runge_kutta, inline="always")
 
 
 @njit(error_model="numpy", fastmath=True)
-def by_hand(steps: int, x: Array, p: Array) -> Array:
+def by_hand(x: Array, p: Array, steps: int) -> Array:
     flows = np.zeros((3, x.shape[1]))
     s, e, i, r, beta, kappa, gamma = x[0], x[1], x[2], x[3], p[0], p[1], p[2]
     infections, onsets, recoveries = flows[0], flows[1], flows[2]
@@ -65,22 +65,22 @@ def by_hand(steps: int, x: Array, p: Array) -> Array:
     return flows
 
 
-def epidemic(one_day: Callable[[Array, Array], Array], p: Array, days: int) -> Array:
+def epidemic(one_day: Callable[..., Array], setting: Stream | int, p: Array, days: int) -> Array:
     """The compartments at the end, and the last day's flows."""
     x = np.repeat([[POPULATION - 200], [100.0], [100.0], [0.0]], p.shape[1], axis=1)
     for _ in range(days):
-        flows = one_day(x, p)
+        flows = one_day(x, p, setting)
     return np.vstack([x, flows])
 
 
 def measure(setting: Setting) -> Iterator[Line]:
-    members, days, rounds = (100, 10, 1) if setting.toy else (1000, 100, 5)
+    members, days, rounds = (100, 10, 1) if setting.toy else (1000, 100, 15)
     # β, κ, γ and I0, slow enough that epidrift has no reason to shorten a step.
     p = np.array([[0.4], [0.3], [0.2], [1.0]]) * (0.8 + 0.4 * Stream(1).uniform(4, members))
     for steps in STEPS:
-        ours = partial(Dynamics(CATALOGUE["seir"], "ode", 1 / steps).advance, stream=Stream(1))
-        sides = ours, partial(by_hand, steps), partial(in_numpy, steps)
-        own, numba, numpy = race([partial(epidemic, side, p, days) for side in sides], rounds)
+        ours = Dynamics(CATALOGUE["seir"], "ode", 1 / steps).advance
+        sides = (ours, Stream(1)), (by_hand, steps), (in_numpy, steps)
+        own, numba, numpy = race([partial(epidemic, side, how, p, days) for side, how in sides], rounds)
         for name, peer, ratio, target in (
             ("hand-written Numba", numba, own.seconds / numba.seconds, Target("at most", 1.3)),
             ("vectorised NumPy", numpy, numpy.seconds / own.seconds, Target("at least", 15)),
