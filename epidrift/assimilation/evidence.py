@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 import pandas as pd
@@ -101,8 +102,8 @@ class Evidence:
         skip = max((after - self.first).days + 1, 0) if after else 0
         factors, sizes = self._learned(0)
         columns = (self.reports, self._continues, factors, sizes, self.inputs)
-        rows = zip(*(map(tuple, column[skip:].tolist()) for column in columns), strict=True)
-        return (Day(ordinal, *row) for ordinal, row in enumerate(rows, start=self.first.toordinal() + skip))
+        rows = (map(tuple, column[skip:].tolist()) for column in columns)
+        return map(Day, count(self.first.toordinal() + skip), *rows)
 
     def future(self, horizon: int) -> list[Day]:
         """The days after the last, each its own interval, with no reports."""

@@ -12,6 +12,7 @@ from epidrift.models.arrays import Array
 from epidrift.models.declaration import Model
 from epidrift.models.kernels import SIMULATORS, Kernel, kernel
 from epidrift.models.kernels.diffusion import noise_count
+from epidrift.models.native.addresses import address_of
 from epidrift.models.parameters import Fixed
 from epidrift.models.steering import SteeredStream
 from epidrift.models.streams import Stream
@@ -121,6 +122,11 @@ class Dynamics:
     def __reduce__(self) -> tuple[type["Dynamics"], tuple[object, ...]]:
         """Leaves the kernel behind: each process loads its own."""
         return Dynamics, (self.model, self.simulator, self.step, self.precision)
+
+    @cached_property
+    def address(self) -> int:
+        """Of the kernel, for `call_at`, with no span."""
+        return address_of(self._compiled[0], np.empty((2, 2)), np.empty((2, 2)), None, 0, 0, 1.0, 1.0)
 
     @cached_property
     def _compiled(self) -> tuple[Kernel, float, float]:

@@ -12,7 +12,6 @@ from epidrift.models.compiled import advancing, observing, scales
 from epidrift.models.day import Day
 from epidrift.models.declaration import RESERVED, Model
 from epidrift.models.dynamics import Dynamics
-from epidrift.models.kernels import kernel_address
 from epidrift.models.kernels.reproduction import rt_address, rt_kernel
 from epidrift.models.layout import Layout
 from epidrift.models.noise import POISSON_SIZE
@@ -126,10 +125,9 @@ class System:
 
     def advance(self, x: Array, day: Day, stream: Stream, adjust: Adjust | None = None) -> Array:
         if adjust is None and self._is_compiled_whole and type(stream) is Stream:
-            x, algebra = np.array(x, float, order="C"), self.dynamics.algebra
-            kernel, rt = kernel_address(algebra, self.dynamics.simulator), rt_address(algebra) if self._needs_rt else 0
-            advancing.whole_day(x, self.plan, self._today(day), stream.key, stream.first, kernel, rt)
-            return x
+            dynamics, x = self.dynamics, np.ascontiguousarray(x, float)
+            rt = rt_address(dynamics.algebra) if self._needs_rt else 0
+            return advancing.whole_day(x, self.plan, self._today(day), stream.key, stream.first, dynamics.address, rt)
         shocks = self.shock_count - (not (self.level_noise or day.unrest))
         x = self.perturb(x, day, stream.child(advancing.SHOCKS).normal(shocks, x.shape[1]))
         p = self.values(x, day)
@@ -246,11 +244,11 @@ class System:
     def _today(self, day: Day) -> Array:
         """As the loops of `advancing` take it."""
         ones, zeros = self._usual
-        numbers = (*(day.weekday or ones), *(day.continues or zeros), *(day.unrest or zeros))
-        if len(numbers) != 3 * len(ones):
+        numbers = [day.ordinal, *(day.weekday or ones), *(day.continues or zeros), *(day.unrest or zeros)]
+        if len(numbers) != 1 + 3 * len(ones):
             cause = f"it does not have the system's {len(ones)} signals."
             raise InputError("evidence", cause, "Give it a column for each, with NaN where there is no report.")
-        return np.array((day.ordinal, *numbers, *day.inputs), float)
+        return np.array([*numbers, *day.inputs] if day.inputs else numbers, float)
 
     @cached_property
     def _usual(self) -> tuple[tuple[float, ...], tuple[float, ...]]:

@@ -1,6 +1,5 @@
 """The ensemble Kalman filter with perturbed observations (Burgers, van Leeuwen and Evensen 1998)."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,32 +33,32 @@ class EnKF(EnsembleFilter):
         """An ordinary day takes one compiled call, and gives what the general way would."""
         plain = self.inflation == 1.0 and not self.relaxation and type(stream) is Stream
         if plain and (seen := len(day.seen)) and type(system) is System and not system.dynamics.whole_people:
-            after, reading, link = np.empty(x.shape), system.reading(x, day), np.empty((2 * seen, x.shape[1]))
-            log_density = _ordinary_update(x, system.plan, reading, stream.key, stream.first, self.outlier, after, link)
-            if log_density == log_density:
-                diagnostics = Diagnostics(reading[:seen], log_density, self.members, (NO_TROUBLE,) * seen)
-                return Step({"members": after}, {"members": x}, diagnostics, (Update(link[:seen], link[seen:]),))
+            reading = system.reading(x, day)
+            found = _ordinary_update(x, system.plan, reading, stream.key, stream.first, self.outlier)
+            if rows := len(found) and len(x):
+                diagnostics = Diagnostics(reading[:seen], reading.item(seen), self.members, (NO_TROUBLE,) * seen)
+                link = (Update(found[rows:-seen], found[-seen:]),)
+                return Step({"members": found[:rows]}, {"members": x}, diagnostics, link)
         return super().update(system, x, day, stream)
 
 
 @native
-def _ordinary_update(
-    x: Array, plan: Array, reading: Array, key: int, first: int, outlier: float, after: Array, link: Array
-) -> float:
-    """Fills `after` with the members, `link` with the weights and increments, and `reading` with the innovations.
+def _ordinary_update(x: Array, plan: Array, reading: Array, key: int, first: int, outlier: float) -> Array:
+    """Returns the members' rows, then the weights' and the increments'; or no rows, for a broken member or an outlier.
 
-    Returns the reports' log-density, or NaN if there is a broken member or an outlier.
+    `reading` is left with the innovations, and then the reports' log-density.
     """
     predicted, reports, log_slope = observe(x, plan, reading)
     anomalies, _, misses, innovations, log_density = compare(predicted, reports)
     for k in range(len(reports)):
         reading[k] = innovations[k]
         if abs(innovations[k]) > outlier:
-            return math.nan
-    weights, increments = link[: len(reports)], link[len(reports) :]
+            return x[:0].copy()
+    reading[len(reports)], found = log_density + log_slope, np.empty((len(x) + 2 * len(reports), x.shape[1]))
+    weights, increments = found[len(x) : -len(reports)], found[-len(reports) :]
     fill_normal(child_key(key, _ANALYSIS), first, increments)
     perturbed_update(anomalies, misses, weights, increments)
     z = to_logs(x, plan) if fact(plan, LOG_SCALE) else x
     gains = gains_of(z, weights)
-    to_states(z, gains, increments, x, plan, after)
-    return log_density + log_slope if all_finite(gains) else math.nan
+    to_states(z, gains, increments, x, plan, found)
+    return found if all_finite(gains) else found[:0]

@@ -65,7 +65,8 @@ def log_likelihoods(
             spread = covariance[people, people] if closure else None
             mean, slopes, scatter = flow_moments(algebra, x[people], p, span, noise, spread)
             flows = (mean.copy(), slopes[:, people].copy(), scatter.copy())
-            filter_day(x, covariance, *flows, *reporting.on(day, x, p), system.log_scale, conserved, total)
+            passing, kinds, by_signal, by_member = reporting.on(day, x, p)
+            filter_day(x, covariance, *flows, passing, kinds, by_signal, by_member, system.log_scale, conserved, total)
     return np.where(np.isfinite(total), total, -np.inf)
 
 

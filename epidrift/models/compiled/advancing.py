@@ -1,4 +1,4 @@
-"""The parts of a day, which change `x` in place, and the whole of one.
+"""The whole of a day, and its parts, which change `x` in place.
 
 `today` is the day's ordinal; each signal's weekday factor; whether each continues; each one's unrest; then the inputs.
 """
@@ -24,10 +24,11 @@ _JOLT_PER_UNREST = 0.25
 
 
 @native
-def whole_day(x: Array, plan: Array, today: Array, key: int, first: int, kernel: int, rt_kernel: int) -> None:
+def whole_day(given: Array, plan: Array, today: Array, key: int, first: int, kernel: int, rt_kernel: int) -> Array:
     """What `System.advance` does, in one call. The kernels are addresses; that of Rt is 0 if no drift needs it."""
-    if len(x) != fact(plan, in_plan.ROWS):
+    if len(given) != fact(plan, in_plan.ROWS):
         raise ValueError("the state does not have this system's rows.")
+    x = given.copy()  # Numba aligns its arrays for vector loads, which NumPy does not.
     people, members = x[: fact(plan, in_plan.COMPARTMENTS)], x.shape[1]
     p = np.empty((len(table(plan, in_plan.VALUES)), members))
     rt = p[:0]
@@ -40,6 +41,7 @@ def whole_day(x: Array, plan: Array, today: Array, key: int, first: int, kernel:
     _fill_day_values(x, plan, today, p)
     step, precision = amount(plan, in_plan.STEP), amount(plan, in_plan.PRECISION)
     report(x, call_at(kernel, (people, p, None, key, first, step, precision)), p, plan, today)
+    return x
 
 
 @inlined

@@ -5,13 +5,10 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Protocol
 
-import numpy as np
-
 from epidrift.models.algebra import Algebra
 from epidrift.models.arrays import Array
 from epidrift.models.kernels import binomial, diffusion, exact, milstein, ode
 from epidrift.models.kernels.loading import load
-from epidrift.models.native.addresses import address_of
 
 
 class Kernel(Protocol):
@@ -47,9 +44,3 @@ def kernel(algebra: Algebra, simulator: str, steered: bool = False) -> Kernel:
     chosen = SIMULATORS[simulator]
     source = chosen.steered_source if steered and chosen.steered_source else chosen.source
     return load(source(algebra)).advance
-
-
-@cache
-def kernel_address(algebra: Algebra, simulator: str) -> int:
-    """For `call_at`, with no span."""
-    return address_of(kernel(algebra, simulator), np.empty((2, 2)), np.empty((2, 2)), None, 0, 0, 1.0, 1.0)

@@ -129,8 +129,8 @@ def test_a_question_that_cannot_be_answered_is_refused(settings, words):
 
 
 def test_a_short_closed_loop_holds_where_doing_nothing_fails():
-    assert closed_loop.constant(1.0, seeds=3, weeks=7).held < 0.5
-    assert closed_loop.closed_loop(seeds=3, weeks=7).held == 1
+    assert closed_loop.constant(1.0, seeds=3, weeks=8).held < 0.5
+    assert closed_loop.closed_loop(seeds=3, weeks=8).held == 1
 
 
 @pytest.mark.reproduce

@@ -140,7 +140,9 @@ def test_the_euler_density_says_why_it_is_not_defined(signal, reason):
 
 
 def test_the_filters_agree_on_a_nearly_linear_problem():
-    problem = twin(sir(simulator="diffusion", I0=200.0), days=15)
+    # The Kalman filter has no step. Euler's error at the default one moves a log-likelihood by 0.4 here.
+    system = sir(I0=200.0)
+    problem = twin(replace(system, dynamics=Dynamics(system.model, "diffusion", step=0.01)), days=15)
     theta, days = np.array([[0.4, 0.38], [0.15, 0.14]]), list(problem.evidence.days())
     kalman = FILTERS["kalman"](outlier=math.inf)
     one_by_one = [
@@ -153,5 +155,5 @@ def test_the_filters_agree_on_a_nearly_linear_problem():
     # With 4,000 members, the Monte Carlo sd of either estimate is under 0.1.
     for name in ("particle", "enkf"):
         sampled = likelihood_of(replace(problem, likelihood=FILTERS[name](members=4000)))
-        np.testing.assert_allclose(sampled(theta, Stream(5)), one_by_one, atol=0.4)
+        np.testing.assert_allclose(sampled(theta, Stream(5)), one_by_one, atol=0.3)
         assert sampled(theta[:, :1]) == sampled(theta)[0] != sampled(theta, Stream(5))[0]

@@ -13,7 +13,7 @@ from epidrift.assimilation.fitting.gaussian_process.reports import Reports
 from epidrift.assimilation.fitting.gaussian_process.rollout import Calendar, Policy, Setting
 from epidrift.assimilation.fitting.result import Paths
 from epidrift.models.arrays import Array
-from epidrift.models.kernels import kernel_address
+from epidrift.models.dynamics import Dynamics
 from epidrift.models.streams import Stream
 
 _MOST_ITERATIONS = 40
@@ -40,7 +40,7 @@ class Guided:
     def transport(self, noise: Array) -> tuple[Array, Array]:
         model = self.model
         knots, log_means = np.empty((model.stages, noise.shape[1])), np.empty((len(model.reports), noise.shape[1]))
-        advance = kernel_address(model.system.dynamics.algebra, "ode")
+        advance = Dynamics(model.system.model, "ode").address
         ratio = rollout.transport(advance, model.calendar, self.setting, self.policy, noise, knots, log_means)
         return knots, ratio + self.log_determinant + model.reports.log_densities(log_means, self.spread).sum(axis=0)
 
@@ -114,7 +114,7 @@ class VaryingParameter:
         states = policy.states.shape[1]
         slopes = np.empty((stages, states, states + self.order))
         log_means = np.zeros((len(self.reports), 1 + states + self.order))
-        advance = kernel_address(self.system.dynamics.algebra, "ode")
+        advance = Dynamics(self.system.model, "ode").address
         rollout.linearise(
             advance,
             calendar,
