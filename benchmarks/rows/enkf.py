@@ -3,7 +3,8 @@
 Every side takes one Runge-Kutta step a day, and gives the ensemble (S, I, R, log β, log γ) after each report.
 """
 
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date
 from functools import partial
 from math import exp, log
@@ -32,10 +33,10 @@ def declared() -> System:
     return System(Dynamics(model, "ode"), (signal,), POPULATION)
 
 
-def ours(system: System, evidence: Evidence, members: int) -> list[Array]:
+def ours(system: System, evidence: Evidence, members: int) -> Iterator[Array]:
     """With its defences against wild reports and lost epidemics on, as in a daily run."""
     moments = assimilate(FILTERS["enkf"](members=members), system, evidence.days(), Stream(2))
-    return [moment.state["members"] for moment in moments]
+    return (moment.state["members"] for moment in moments)
 
 
 def runge_kutta(s: Size, i: Size, r: Size, beta: Size, gamma: Size) -> tuple[Size, Size, Size]:
@@ -55,8 +56,8 @@ def start() -> Array:
     return np.array([POPULATION - INFECTED, INFECTED, 0.0, log(BETA), log(GAMMA)])
 
 
-def in_numpy(reports: Array, members: int) -> list[Array]:
-    generator, ensembles = np.random.default_rng(3), []
+def in_numpy(reports: Array, members: int) -> Iterator[Array]:
+    generator = np.random.default_rng(3)
     x = np.repeat(start()[:, None], members, axis=1)
     x[3:] += generator.normal(0.0, PRIOR_SD, (2, members))
     for report in reports:
@@ -67,11 +68,10 @@ def in_numpy(reports: Array, members: int) -> list[Array]:
         gain = covariances / (covariances[1] + NOISE**2)
         x += gain[:, None] * (generator.normal(report, NOISE, members) - x[1])
         np.maximum(x[:3], 0.0, out=x[:3])
-        ensembles.append(x.copy())
-    return ensembles
+        yield x
 
 
-def in_filterpy(reports: Array, members: int) -> list[Array]:
+def in_filterpy(reports: Array, members: int) -> Iterator[Array]:
     from filterpy.kalman import EnsembleKalmanFilter
 
     def one_day(member: Array, _: float) -> tuple[float, ...]:
@@ -79,20 +79,19 @@ def in_filterpy(reports: Array, members: int) -> list[Array]:
         return *runge_kutta(s, i, r, exp(log_beta), exp(log_gamma)), log_beta, log_gamma
 
     np.random.seed(4)  # noqa: NPY002  (filterpy draws from the global generator)
-    rates, ensembles = np.diag([0.0, 0.0, 0.0, 1.0, 1.0]), []
+    rates = np.diag([0.0, 0.0, 0.0, 1.0, 1.0])
     peer = EnsembleKalmanFilter(start(), PRIOR_SD**2 * rates, 1, 1.0, members, lambda member: member[1], one_day)
     peer.Q, peer.R = DRIFT**2 * rates, np.array([[NOISE**2]])
     for report in reports:
         peer.predict()
         peer.update(np.array([report]))
         np.maximum(peer.sigmas[:, :3], 0.0, out=peer.sigmas[:, :3])
-        ensembles.append(peer.sigmas.T.copy())
-    return ensembles
+        yield peer.sigmas.T
 
 
-def same_ensembles(first: Sequence[Array], second: Sequence[Array]) -> str:
+def same_ensembles(first: Iterable[Array], second: Iterable[Array]) -> str:
     """Compares the means and sds of I, log β and log γ, as root mean squares over the days."""
-    one, other = (np.array(each)[:, [1, -2, -1]] for each in (first, second))
+    one, other = (np.array([x[[1, -2, -1]] for x in each]) for each in (first, second))
     gaps = np.array([one.mean(axis=2) - other.mean(axis=2), one.std(axis=2) - other.std(axis=2)]) / one.std(axis=2)
     # Two means differ by √(2 / members) sd from sampling alone, and noisy gains about double that.
     return agreement(
@@ -100,14 +99,20 @@ def same_ensembles(first: Sequence[Array], second: Sequence[Array]) -> str:
     )
 
 
+def run_through(side: Callable[[], Iterator[Array]]) -> None:
+    """Keeps no ensemble, as a daily run keeps few. Fresh memory for all of them would cost as much as our filter."""
+    deque(side(), maxlen=0)
+
+
 def measure(setting: Setting) -> Iterator[Line]:
-    members, days, rounds = (400, 20, 1) if setting.toy else (1000, 100, 5)
+    members, days, rounds = (400, 20, 1) if setting.toy else (1000, 100, 15)
     system = declared()
     twin = simulate(system.amended({"beta": 0.27, "gamma": 0.12}), date(2024, 1, 1), days, Stream(1))
     reports = twin.reports[:, 0]
-    sides = [partial(side, reports, members) for side in (in_filterpy, in_numpy)]
-    own, *peers = race([partial(ours, system, twin.evidence, members), *sides], rounds)
-    for name, least, peer in zip(("filterpy", "vectorised NumPy"), (200, 4), peers, strict=True):
+    sides = [partial(ours, system, twin.evidence, members)]
+    sides += [partial(side, reports, members) for side in (in_filterpy, in_numpy)]
+    own, *peers = race([partial(run_through, side) for side in sides], rounds)
+    for name, least, peer, side in zip(("filterpy", "vectorised NumPy"), (200, 4), peers, sides[1:], strict=True):
         yield Line(
             f"EnKF, SIR with β and γ, {members:,} members, {days} days",
             peer.seconds / own.seconds,
@@ -115,5 +120,5 @@ def measure(setting: Setting) -> Iterator[Line]:
             ours=duration(own.seconds),
             beside=name,
             theirs=duration(peer.seconds),
-            note=same_ensembles(own.answer, peer.answer),
+            note=same_ensembles(sides[0](), side()),
         )

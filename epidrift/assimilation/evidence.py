@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
-from itertools import count
+from itertools import repeat
 
 import numpy as np
 import pandas as pd
@@ -102,8 +102,8 @@ class Evidence:
         skip = max((after - self.first).days + 1, 0) if after else 0
         factors, sizes = self._learned(0)
         columns = (self.reports, self._continues, factors, sizes, self.inputs)
-        rows = (map(tuple, column[skip:].tolist()) for column in columns)
-        return map(Day, count(self.first.toordinal() + skip), *rows)
+        rows = (zip(*column[skip:].T.tolist(), strict=True) if column.size else repeat(()) for column in columns)
+        return map(Day, range(self.first.toordinal() + skip, self.last.toordinal() + 1), *rows)
 
     def future(self, horizon: int) -> list[Day]:
         """The days after the last, each its own interval, with no reports."""

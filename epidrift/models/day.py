@@ -31,7 +31,10 @@ class Day:
     seen: list[int] = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        self.seen = [signal for signal, value in enumerate(self.reports) if value == value]
+        self.seen = []
+        for signal, value in enumerate(self.reports):
+            if value == value:
+                self.seen.append(signal)
 
     @property
     def date(self) -> date:

@@ -117,17 +117,19 @@ class System:
         x[layout.unknowns] = free
         p = self.values(x, day)
         x[layout.compartments], _ = self.dynamics.start(self.population, p, stream.child("start"))
-        rates = self.dynamics.algebra.flow_rates(x[layout.compartments], p)
         for index, signal in enumerate(self.signals):
-            arriving = self.weights[index] @ (rates if signal.kind == "incidence" else x[layout.compartments])
+            if not signal.stages:
+                continue
+            people = x[layout.compartments]
+            observed = self.dynamics.algebra.flow_rates(people, p) if signal.kind == "incidence" else people
+            arriving = self.weights[index] @ observed
             x[list(layout.stages[index])] = np.maximum(arriving, 0.0) * (1 / signal.passing - 1)
         return x
 
     def advance(self, x: Array, day: Day, stream: Stream, adjust: Adjust | None = None) -> Array:
         if adjust is None and self._is_compiled_whole and type(stream) is Stream:
-            dynamics, x = self.dynamics, np.ascontiguousarray(x, float)
-            rt = rt_address(dynamics.algebra) if self._needs_rt else 0
-            return advancing.whole_day(x, self.plan, self._today(day), stream.key, stream.first, dynamics.address, rt)
+            x, today = np.ascontiguousarray(x, float), np.array(self._today(day), float)
+            return advancing.whole_day(x, self.plan, today, stream.key, stream.first, *self.kernels)
         shocks = self.shock_count - (not (self.level_noise or day.unrest))
         x = self.perturb(x, day, stream.child(advancing.SHOCKS).normal(shocks, x.shape[1]))
         p = self.values(x, day)
@@ -147,12 +149,12 @@ class System:
         if self._needs_rt:
             given = x[self.layout.compartments], self.values(x, day)
             rt = algebra.rt(*given)[None] if algebra.rt_formula is None else rt_kernel(algebra)(*given)
-        advancing.perturb(x, self.plan, self._today(day), rt, np.ascontiguousarray(shocks))
+        advancing.perturb(x, self.plan, np.array(self._today(day), float), rt, np.ascontiguousarray(shocks))
         return x
 
     def report(self, x: Array, flows: Array, p: Array, day: Day) -> None:
         """In place: pass the day's flows through each signal's delay, and add them to its expected report."""
-        advancing.report(x, flows, p, self.plan, self._today(day))
+        advancing.report(x, flows, p, self.plan, np.array(self._today(day), float))
 
     def spread(self, index: int, x: Array, day: Day) -> Array | float:
         """A signal's dispersion or sd: one number, or one for each member if it is unknown."""
@@ -162,16 +164,8 @@ class System:
         learned = day.dispersion[index] if day.dispersion else DEFAULT_DISPERSION
         return self.amendments.get(signal.spread_name, learned)
 
-    def reading(self, x: Array, day: Day) -> Array:
-        """The day's reports, as `observing.observe` takes them."""
-        numbers: list[float] = []
-        for index in day.seen:
-            spread = self._constant_spreads[index] or self.spread(index, x, day)
-            numbers += [index, day.reports[index], spread if isinstance(spread, float) else float(np.median(spread))]
-        return np.array(numbers, float)
-
     def observe(self, x: Array, day: Day) -> Observed:
-        return Observed(*observing.observe(np.ascontiguousarray(x), self.plan, self.reading(x, day)))
+        return Observed(*observing.observe(np.ascontiguousarray(x), self.plan, np.array(self._reading(x, day), float)))
 
     def log_likelihood(self, x: Array, day: Day) -> Array:
         rows = [
@@ -219,6 +213,22 @@ class System:
     def plan(self) -> Array:
         return plan_of(self)
 
+    @property
+    def kernels(self) -> tuple[int, int]:
+        """The addresses that `whole_day` takes."""
+        return self.dynamics.address, rt_address(self.dynamics.algebra) if self._needs_rt else 0
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether compiled code alone can advance a day, observe it and update the members."""
+        spreads = (each.spread is None or isinstance(each.spread, Fixed) for each in self.signals)
+        return self._is_compiled_whole and all(spreads) and not self.dynamics.whole_people
+
+    def numbers(self, day: Day) -> Array:
+        """For a system that `is_plain`: what `observing.observe` takes of a day, then what `whole_day` does."""
+        numbers = self._reading(_NOTHING, day) + self._today(day)
+        return np.fromiter(numbers, float, len(numbers))
+
     @cached_property
     def _needs_rt(self) -> bool:
         return any(each.drifting and each.drifting.towards == "threshold" for each in self.parameters.unknowns)
@@ -241,14 +251,22 @@ class System:
             for signal in self.signals
         )
 
-    def _today(self, day: Day) -> Array:
+    def _reading(self, x: Array, day: Day) -> list[float]:
+        """The day's reports, as `observing.observe` takes them."""
+        numbers: list[float] = []
+        for index in day.seen:
+            spread = self._constant_spreads[index] or self.spread(index, x, day)
+            numbers += [index, day.reports[index], spread if isinstance(spread, float) else float(np.median(spread))]
+        return numbers
+
+    def _today(self, day: Day) -> list[float]:
         """As the loops of `advancing` take it."""
         ones, zeros = self._usual
         numbers = [day.ordinal, *(day.weekday or ones), *(day.continues or zeros), *(day.unrest or zeros)]
         if len(numbers) != 1 + 3 * len(ones):
             cause = f"it does not have the system's {len(ones)} signals."
             raise InputError("evidence", cause, "Give it a column for each, with NaN where there is no report.")
-        return np.array([*numbers, *day.inputs] if day.inputs else numbers, float)
+        return [*numbers, *day.inputs] if day.inputs else numbers
 
     @cached_property
     def _usual(self) -> tuple[tuple[float, ...], tuple[float, ...]]:

@@ -29,5 +29,5 @@ class EAKF(EnsembleFilter):
             total = 1.0 + float(np.einsum("im,im->", spread, spread)) / (members - 1)
             increments = (misses[row] - mean) / total - spread / (total + math.sqrt(total))
             updates.append(Update(spread / (members - 1), increments))
-            apply_update(predicted[row + 1 :], *updates[-1])
+            apply_update(predicted[row + 1 :], updates[-1].weights, increments)
         return [*updates, random_rotation(members, stream)] if self.rotate else updates

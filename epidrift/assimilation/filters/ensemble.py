@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 import numpy as np
 from annotated_types import Ge, Gt, Le
@@ -24,7 +24,8 @@ from epidrift.models.streams import Stream
 ANALYSIS = "analysis"  # the label of an analysis's stream
 
 
-class Update(NamedTuple):
+@dataclass(slots=True)
+class Update:
     """Z <- Z + (Z weightsᵀ) increments, with both (rank, members). Each row of `weights` sums to zero.
 
     Every ensemble analysis has this form, in which it applies to earlier days as well: that is the smoother.
@@ -79,7 +80,7 @@ class EnsembleFilter:
         z = system.to_analysis(x)
         prior_sd = z.std(axis=1, keepdims=True) if self.relaxation else None
         for update in updates:
-            apply_update(z, *update)
+            apply_update(z, update.weights, update.increments)
         if prior_sd is not None:
             lost = np.maximum(prior_sd / np.maximum(z.std(axis=1, keepdims=True), 1e-300) - 1.0, 0.0)
             _widen(z, self.relaxation * lost)
@@ -106,7 +107,7 @@ class EnsembleSmoother:
         self._trail.appendleft((system.to_analysis(x), x))
         for z, _ in list(self._trail)[1:]:
             for update in step.link:
-                apply_update(z, *update)
+                apply_update(z, update.weights, update.increments)
 
     def ensemble(self, system: StateSpace, days_ago: int) -> Array:
         z, filtered = self._trail[days_ago]

@@ -26,9 +26,21 @@ _JOLT_PER_UNREST = 0.25
 @native
 def whole_day(given: Array, plan: Array, today: Array, key: int, first: int, kernel: int, rt_kernel: int) -> Array:
     """What `System.advance` does, in one call. The kernels are addresses; that of Rt is 0 if no drift needs it."""
+    x = np.empty(given.shape)  # Numba aligns its arrays for vector loads, which NumPy does not.
+    fill_day(given, plan, today, key, first, kernel, rt_kernel, x)
+    return x
+
+
+@native
+def fill_day(
+    given: Array, plan: Array, today: Array, key: int, first: int, kernel: int, rt_kernel: int, x: Array
+) -> None:
     if len(given) != fact(plan, in_plan.ROWS):
         raise ValueError("the state does not have this system's rows.")
-    x = given.copy()  # Numba aligns its arrays for vector loads, which NumPy does not.
+    for row in range(len(x)):
+        if row != fact(plan, in_plan.COMPARTMENTS):  # The day's infections start afresh.
+            for i in range(x.shape[1]):
+                x[row, i] = given[row, i]
     people, members = x[: fact(plan, in_plan.COMPARTMENTS)], x.shape[1]
     p = np.empty((len(table(plan, in_plan.VALUES)), members))
     rt = p[:0]
@@ -41,7 +53,6 @@ def whole_day(given: Array, plan: Array, today: Array, key: int, first: int, ker
     _fill_day_values(x, plan, today, p)
     step, precision = amount(plan, in_plan.STEP), amount(plan, in_plan.PRECISION)
     report(x, call_at(kernel, (people, p, None, key, first, step, precision)), p, plan, today)
-    return x
 
 
 @inlined

@@ -5,11 +5,12 @@ import numpy as np
 from epidrift.models.arrays import Array
 from epidrift.models.compiled.plan import CONSERVED, COUNTS, LOG_SCALE, fact
 from epidrift.models.native import native
-from epidrift.models.native.lanes import WIDE
+from epidrift.models.native.lanes import WIDE, any_of, where, zeros
 from epidrift.models.native.rows import load_within, store_within
 from epidrift.models.native.vector_math import exp_and_expm1, log1p
 
 _LARGEST_LOG_COUNT = 60.0
+_ROUNDING = 1e-14
 
 
 @native
@@ -29,7 +30,7 @@ def to_states(z: Array, gains: Array, increments: Array, like: Array, plan: Arra
     """Fills `x` from z + gains @ increments: counts are people again, and the conserved rows sum as in `like`."""
     conserved, counts, logs = fact(plan, CONSERVED), fact(plan, COUNTS), fact(plan, LOG_SCALE)
     for low in range(0, z.shape[1], WIDE):
-        wanted = found = 0.0
+        wanted = found = zeros(WIDE)
         for row in range(len(z)):
             value = load_within(z, row, low)
             for k in range(len(increments)):
@@ -39,6 +40,9 @@ def to_states(z: Array, gains: Array, increments: Array, like: Array, plan: Arra
             if row < conserved:
                 wanted, found = wanted + load_within(like, row, low), found + value
             store_within(x, row, low, value)
-        scale = wanted / found
-        for row in range(conserved):
-            store_within(x, row, low, load_within(x, row, low) * scale)
+        # A linear update keeps the sum by itself, unless a count was cut at zero.
+        astray = abs(found - wanted) > _ROUNDING * wanted
+        if any_of(astray):
+            scale = where(astray, wanted / found, 1.0)
+            for row in range(conserved):
+                store_within(x, row, low, load_within(x, row, low) * scale)

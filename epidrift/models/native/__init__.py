@@ -26,7 +26,12 @@ def native(function: Function, *, reorder: bool = False, **options: Any) -> Func
 
 
 def inlined(function: Function) -> Function:
-    return native(function, forceinline=True)
+    return native(function, forceinline=True, nogil=False)
+
+
+def brief(function: Function) -> Function:
+    """For work so short that letting other threads run meanwhile would add to it."""
+    return native(function, nogil=False)
 
 
 def summing(function: Function) -> Function:

@@ -68,6 +68,11 @@ def _parted(builder: Any, lanes: Any) -> list[Any]:
     return [builder.extract_element(lanes, _INDEX(lane)) for lane in range(lanes.type.count)]
 
 
+def _constant(width: Any, dtype: Any, numbers: list[int] | None) -> Any:
+    kind = LanesType(dtype, width.literal_value)
+    return kind(width), lambda context, builder, signature, values: context.get_value_type(kind)(numbers)
+
+
 def _call(builder: Any, name: str, *values: Any) -> Any:
     kind = ir.FunctionType(values[0].type, [value.type for value in values])
     return builder.call(get_or_insert_function(builder.module, kind, name), values)
@@ -185,10 +190,12 @@ def largest(typing: Any, lanes: Any) -> Any:
 @intrinsic(prefer_literal=True)
 def lane_numbers(typing: Any, width: Any) -> Any:
     """0, 1, 2 ..., unsigned, in a constant number of lanes."""
-    kind = LanesType(types.uint64, width.literal_value)
-    return kind(width), lambda context, builder, signature, values: context.get_value_type(kind)(
-        list(range(kind.width))
-    )
+    return _constant(width, types.uint64, list(range(width.literal_value)))
+
+
+@intrinsic(prefer_literal=True)
+def zeros(typing: Any, width: Any) -> Any:
+    return _constant(width, types.float64, None)
 
 
 @intrinsic
