@@ -13,8 +13,10 @@ from numba import njit
 from benchmarks.results import Line, Target, agreement, duration
 from benchmarks.setting import Setting
 from benchmarks.timing import race
-from epidrift import CATALOGUE, Dynamics, Stream
+from epidrift import CATALOGUE, Stream
+from epidrift.models.algebra import algebra_of
 from epidrift.models.arrays import Array
+from epidrift.models.kernels import kernel
 
 POPULATION = 1e6
 STEPS = (1, 4, 10)  # a day; the first is the default
@@ -65,21 +67,27 @@ def by_hand(x: Array, p: Array, steps: int) -> Array:
     return flows
 
 
-def epidemic(one_day: Callable[..., Array], setting: Stream | int, p: Array, days: int) -> Array:
+@njit
+def aligned(rows: Array, members: int) -> Array:
+    """In Numba's memory, as a filter's members are. NumPy's is aligned by luck, which moves a kernel's time by 10%."""
+    return rows + np.zeros(members)
+
+
+def epidemic(one_day: Callable[..., Array], setting: tuple[object, ...], p: Array, days: int) -> Array:
     """The compartments at the end, and the last day's flows."""
-    x = np.repeat([[POPULATION - 200], [100.0], [100.0], [0.0]], p.shape[1], axis=1)
+    x = aligned(np.array([[POPULATION - 200], [100.0], [100.0], [0.0]]), p.shape[1])
     for _ in range(days):
-        flows = one_day(x, p, setting)
+        flows = one_day(x, p, *setting)
     return np.vstack([x, flows])
 
 
 def measure(setting: Setting) -> Iterator[Line]:
-    members, days, rounds = (100, 10, 1) if setting.toy else (1000, 100, 15)
+    members, days, rounds = (100, 10, 1) if setting.toy else (1000, 100, 25)
     # β, κ, γ and I0, slow enough that epidrift has no reason to shorten a step.
-    p = np.array([[0.4], [0.3], [0.2], [1.0]]) * (0.8 + 0.4 * Stream(1).uniform(4, members))
+    p = aligned(np.array([[0.4], [0.3], [0.2], [1.0]]) * (0.8 + 0.4 * Stream(1).uniform(4, members)), members)
     for steps in STEPS:
-        ours = Dynamics(CATALOGUE["seir"], "ode", 1 / steps).advance
-        sides = (ours, Stream(1)), (by_hand, steps), (in_numpy, steps)
+        generated = kernel(algebra_of(CATALOGUE["seir"]), "ode")
+        sides = (generated, (None, 0, 0, 1 / steps, 1.0)), (by_hand, (steps,)), (in_numpy, (steps,))
         own, numba, numpy = race([partial(epidemic, side, how, p, days) for side, how in sides], rounds)
         for name, peer, ratio, target in (
             ("hand-written Numba", numba, own.seconds / numba.seconds, Target("at most", 1.3)),

@@ -6,6 +6,7 @@ Members go through a tile at a time, so that they stay in the nearest cache from
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 
 import sympy
 
@@ -17,9 +18,10 @@ from epidrift.models.native.lanes import WIDTH
 _IMPORTS = """\
 from epidrift.models.kernels.padding import padded, put_back
 from epidrift.models.kernels.sub_steps import count_steps, divide_spans, stop_finished
+from epidrift.models.native import brief
 from epidrift.models.native.draws import mixed, normal_pair, uniform
 from epidrift.models.native.lanes import any_of, lane_numbers
-from epidrift.models.native.rows import load_and_store
+from epidrift.models.native.rows import load_and_store, scratch
 """
 MEMBERS = "first + low, lane_numbers(WIDTH)"  # as a draw takes them
 H = sympy.Symbol("h")  # the sub-step's length
@@ -40,18 +42,21 @@ class Frame:
     reads_per_head: bool = True
     spare: Sequence[str] = ()
     width: int = WIDTH
-    tile: int = 64
+    tile: int = 96  # not a power of two, so that the rows of `w` fall on different cache sets
 
-    def module(self, work: Sequence[str], imports: str = "", setup: Sequence[str] = ()) -> str:
-        """A module whose `advance` is a `Kernel`. It runs `work` on each tile: the columns from `start` to `stop`."""
-        algebra = self.algebra
+    def module(self, work: Sequence[str], imports: str = "", setup: Sequence[str] = (), light: bool = False) -> str:
+        """A module whose `advance` is a `Kernel`. It runs `work` on each tile: the columns from `start` to `stop`.
+
+        `light` work is so quick that a call and an allocation would show beside it.
+        """
+        algebra, shape = self.algebra, (len(self._rows), self.tile)
         return f"""{HEADER}{_IMPORTS}{imports}
 WIDTH = {self.width}
 load, store = load_and_store(WIDTH)
 
 
 def whole_lanes(x, p, span, flows, count, key, first, step, precision):
-    w, per_step, per_precision = np.empty(({len(self._rows)}, {self.tile})), 1.0 / step, 1.0 / precision
+    w, per_step, per_precision = {f"scratch{shape}" if light else f"np.empty({shape})"}, 1.0 / step, 1.0 / precision
     usual = count_steps(per_step)
 {indented(setup, 1)}
     for start in range(0, count, {self.tile}):
@@ -59,10 +64,10 @@ def whole_lanes(x, p, span, flows, count, key, first, step, precision):
 {indented(work, 2)}
 
 
-whole_lanes = native(whole_lanes, no_cpython_wrapper=True)
+whole_lanes = native(whole_lanes, no_cpython_wrapper=True, forceinline={light})
 
 
-@native
+@brief
 def advance(x, p, span, key, first, step, precision):
     members = x.shape[1]
     if len(x) != {len(algebra.x)} or len(p) < {len(algebra.p)} or p.shape[1] != members:
@@ -120,7 +125,7 @@ def advance(x, p, span, key, first, step, precision):
         """
         speeds = self._speeds if pace else {}
         sizing = [*self.fetch, per_head(self.algebra.x), "h = 1.0 / usual", *assign({**speeds, **self.paced}, "c")]
-        sizing += ["rate = 0.0", *(f"rate = max(rate, {name})" for name in speeds), "fastest = max(fastest, rate)"]
+        sizing += [f"rate = {reduce('max({}, {})'.format, speeds or ['0.0'])}", "fastest = max(fastest, rate)"]
         sizing += [self.hold("steps", "rate"), *map(self.hold, (*self.paced, *self._per_head))]
         paced, limit = len(self.paced), pace or 1.0
         return [
@@ -136,7 +141,8 @@ def advance(x, p, span, key, first, step, precision):
 
     def fixed_steps(self, body: Sequence[str], pace: float) -> str:
         """A module whose every sub-step is one pass of `body`, which moves x0 ... and sets the flows f0 ..."""
-        return self.module(self.sub_steps(each_lanes([*self.begin, *body, *self.keep_people, *self.keep_flows]), pace))
+        one_pass = each_lanes([*self.begin, *body, *self.keep_people, *self.keep_flows])
+        return self.module(self.sub_steps(one_pass, pace), light=True)
 
     @property
     def _rows(self) -> tuple[str, ...]:

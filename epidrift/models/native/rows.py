@@ -10,6 +10,7 @@ from typing import Any
 from numba import types
 from numba.core.cgutils import alloca_once, for_range, get_item_pointer
 from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
 
 from epidrift.models.native.lanes import WIDE, WIDTH, LanesType
 
@@ -69,6 +70,21 @@ def load_and_store(width: int, checked: bool = False) -> tuple[Any, Any]:
         return (types.none(array, types.intp, types.intp, kind), emit) if array.mutable else None
 
     return load, store
+
+
+@intrinsic(prefer_literal=True)
+def scratch(typing: Any, rows: Any, columns: Any) -> Any:
+    """An array of constant shape on the caller's stack, aligned for any lanes. It must not outlive the caller."""
+    kind, shape = types.float64[:, ::1], (rows.literal_value, columns.literal_value)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = alloca_once(builder, context.get_value_type(kind.dtype), size=shape[0] * shape[1])
+        data.align = 64
+        lengths, strides = ([context.get_constant(types.intp, n) for n in each] for each in (shape, (8 * shape[1], 8)))
+        array = context.make_array(kind)(context, builder)
+        return populate_array(array, data, lengths, strides, itemsize=8, meminfo=None)._getvalue()
+
+    return kind(rows, columns), emit
 
 
 load, store = load_and_store(WIDTH)
