@@ -31,3 +31,15 @@ def test_labels_and_their_order_matter():
     root = Stream(1)
     children = [root.child(*labels) for labels in [("a", "b"), ("b", "a"), ("ab",), ("01",), ("1",), (1,), (0,), ()]]
     assert len({child.key for child in children}) == len(children)
+
+
+def test_the_two_normals_of_a_pair_are_independent():
+    one, other = Stream(3).normal(1, 1_600_000).reshape(-1, 2, 16).swapaxes(0, 1).reshape(2, -1)
+    cells = np.histogram2d(stats.norm.cdf(one), stats.norm.cdf(other), 20, [(0, 1), (0, 1)])[0]
+    assert stats.chisquare(cells.ravel()).pvalue > 0.001
+
+
+def test_normals_keep_their_law_far_into_both_tails():
+    edges = np.array([-np.inf, -4.5, -4, -3.5, -3, -0.01, 0, 0.01, 3, 3.5, 4, 4.5, np.inf])
+    counts = sum(np.histogram(Stream(4).child(part).normal(1, 10**6), edges)[0] for part in range(20))
+    assert stats.chisquare(counts, 2e7 * np.diff(stats.norm.cdf(edges))).pvalue > 0.001

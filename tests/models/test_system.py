@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from epidrift import Drifting, Dynamics, Fixed, InputError, LogNormal, Signal, Stream, System
+from epidrift import Drifting, Dynamics, Estimated, Fixed, InputError, LogNormal, Seasonal, Signal, Stream, System
 from epidrift.models.catalogue import SEIRS, SIR
 from epidrift.models.day import Day
 
@@ -71,3 +71,26 @@ def test_an_amendment_keeps_the_rows_and_changes_the_values():
     assert (amended.spread(0, x, Day(START, dispersion=(9.0,))), amended.level_noise) == (3.0, 0.1)
     with pytest.raises(InputError, match='Did you mean "gamma"'):
         _ = system.amended({"gama": 1.0}).parameters
+
+
+@pytest.mark.parametrize("unrest", [(), (0.7, -0.4)])
+@pytest.mark.parametrize("towards", ["threshold", 0.3])
+def test_a_day_in_one_compiled_call_equals_the_day_in_its_parts(towards, unrest):
+    base = Drifting(LogNormal(0.5, 0.3), drift=0.05, half_life=20.0, towards=towards)
+    model = SEIRS.with_parameters(beta=Seasonal(base, Estimated(LogNormal(0.2, 0.3)), Fixed(15.0)))
+    signals = (replace(CASES, delay=3.0), Signal("ill", ("I",), "prevalence"))
+    system = System(Dynamics(model), signals, 1e5, level_noise=0.05)
+    day = Day(START, continues=(True, False), weekday=(0.8, 1.1), unrest=unrest)
+    x = system.advance(system.initial(45, day, Stream(1)), day, Stream(2))
+    in_parts = system.advance(x, day, Stream(3), adjust=lambda p: None)
+    np.testing.assert_allclose(system.advance(x, day, Stream(3)), in_parts, rtol=1e-12)
+    assert not np.allclose(in_parts, x)
+
+
+def test_a_day_or_a_state_of_another_system_is_refused():
+    system = System(Dynamics(SIR, "ode"), (CASES,), 1e4)
+    x = system.initial(4, Day(START), Stream(1))
+    with pytest.raises(InputError, match="1 signals"):
+        system.advance(x, Day(START, weekday=(1.0, 1.0)), Stream(1))
+    with pytest.raises(ValueError, match="rows"):
+        system.advance(x[1:], Day(START), Stream(1))

@@ -26,16 +26,13 @@ def binomials(n, p, size, block=TILE, draw=0):
         (1, 0.3),
         (5, 0.9),
         (40, 0.02),
-        (63, 0.5),
-        (64, 0.5),
-        (1000, 0.0319),
-        (1000, 0.0321),
         (200, 0.8),
         (10**6, 0.3),
-        (39, 0.5),
-        (40, 0.5),
-        (1000, 0.0199),
-        (1000, 0.0201),
+        # Either side of the mean at which the method changes.
+        (79, 0.5),
+        (80, 0.5),
+        (1000, 0.0399),
+        (1000, 0.0401),
     ],
 )
 def test_draws_follow_the_binomial_law(n, p):

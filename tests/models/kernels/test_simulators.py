@@ -1,12 +1,16 @@
 """What every simulator must do, and their agreement with one another."""
 
+import pickle
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from epidrift.models.catalogue import SIR, SIR_ENDEMIC
+from epidrift.models.declaration import Model, Transition
 from epidrift.models.dynamics import Dynamics
+from epidrift.models.expressions import FUNCTIONS
 from epidrift.models.kernels import SIMULATORS
 from epidrift.models.streams import Stream
 from tests.models.ensembles import after, members_of
@@ -81,3 +85,38 @@ def test_a_runaway_member_is_given_up(simulator):
     p[1] = 0.25, 1500, 1e6
     dynamics.advance(x, p, Stream(1))
     assert np.isnan(x).any(axis=0).tolist() == [False, False, True]
+
+
+def test_every_function_of_the_language_has_numpys_value_in_a_kernel():
+    formulas = {f"{name}(a{', b' * (count - 1)})": name for name, (_, count) in FUNCTIONS.items()}
+    formulas |= {"a ** b": "power", "a / b": "divide"}
+    arrivals = tuple(Transition(f"t{j}", None, "X", f"3 + {formula}") for j, formula in enumerate(formulas))
+    dynamics = Dynamics(Model("functions", ("X",), arrivals, parameters={"a": 1.0, "b": 1.0}), "ode")
+    p = 0.2 + 2 * Stream(1).uniform(2, 21)
+    for name, flow in zip(formulas.values(), dynamics.advance(np.ones((1, 21)), p, Stream(1)), strict=True):
+        function = getattr(np, {"min": "minimum", "max": "maximum"}.get(name, name))
+        np.testing.assert_allclose(flow, 3 + function(*p[: function.nin]), rtol=1e-14, err_msg=name)
+
+
+def test_a_strided_view_is_moved_like_a_copy_of_it():
+    dynamics = Dynamics(SIR_ENDEMIC, "ode")
+    x, p = members_of(dynamics, {"S": 2000}, 42, **RATES)
+    x[1] = np.arange(42)
+    start, copy = x.copy(), x[:, ::2].copy()
+    flows = dynamics.advance(copy, p[:, ::2].copy(), Stream(1))
+    np.testing.assert_allclose(dynamics.advance(x[:, ::2], p[:, ::2], Stream(1)), flows, rtol=1e-14)
+    np.testing.assert_allclose(x[:, ::2], copy, rtol=1e-14)
+    np.testing.assert_array_equal(x[:, 1::2], start[:, 1::2])
+
+
+def test_arrays_of_the_wrong_shape_are_refused():
+    dynamics = Dynamics(SIR_ENDEMIC, "ode")
+    x, p = members_of(dynamics, {"S": 2000}, 16, **RATES)
+    for wrong in ((x[1:], p), (x, p[:1]), (x, p[:, :8].copy())):
+        with pytest.raises(ValueError, match="compartments, members"):
+            dynamics.advance(*wrong, Stream(1))
+
+
+def test_no_address_of_machine_code_travels_to_another_process():
+    dynamics = Dynamics(SIR_ENDEMIC, "ode")
+    assert dynamics.address and "address" not in vars(pickle.loads(pickle.dumps(dynamics)))

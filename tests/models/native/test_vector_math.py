@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from epidrift.models.native.vector_math import exp_and_expm1, log, log1p
+from epidrift.models.native.vector_math import cos_of_turns, exp_and_expm1, log, log1p
 
 
 @given(st.floats(1e-300, 1e300))
@@ -25,3 +25,8 @@ def test_exp_and_expm1(x):
 def test_exp_keeps_nan_and_takes_minus_infinity():
     assert all(map(math.isnan, exp_and_expm1(math.nan)))
     assert exp_and_expm1(-math.inf) == pytest.approx((0, -1))
+
+
+@given(st.floats(-50, 50))
+def test_cos_of_turns(turns):
+    assert cos_of_turns(turns) == pytest.approx(math.cos(2 * math.pi * math.remainder(turns, 1)), abs=1e-15)
