@@ -1,7 +1,8 @@
 """The two ways in which epidrift refuses or fails, and the wording they share."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -17,6 +18,15 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """Good input, but the work could not be done (a server is down, a disk is full). Exit status 1."""
+
+
+@contextmanager
+def placed(fuller: Callable[[str], str]) -> Iterator[None]:
+    """Rewrites the place of any `InputError`, for a caller who knows the file or the section."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(fuller(error.place), error.cause, error.fix) from None
 
 
 def choose_from(word: str, known: Iterable[str]) -> str:

@@ -1,9 +1,8 @@
 """What can be checked of a project's `[control.NAME]` sections before there are any results."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 
-from epidrift.errors import InputError, choose_from
+from epidrift.errors import InputError, choose_from, placed
 from epidrift.project.project import Project
 from epidrift.project.refit_plan import plan_refit
 
@@ -28,12 +27,7 @@ def check_controls(project: Project, name: str | None = None) -> list[str]:
     return names
 
 
-@contextmanager
-def naming_control(project: Project, name: str) -> Iterator[None]:
+def naming_control(project: Project, name: str) -> AbstractContextManager[None]:
     """Puts the file and the section before an error's place, unless it already names the file or the store."""
-    try:
-        yield
-    except InputError as error:
-        if error.place.startswith((project.path.name, str(project.output))):
-            raise
-        raise InputError(f"{project.path.name}, control.{name}, {error.place}", error.cause, error.fix) from None
+    file, store = project.path.name, str(project.output)
+    return placed(lambda key: key if key.startswith((file, store)) else f"{file}, control.{name}, {key}")

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
-from epidrift.errors import InputError, choose_from
+from epidrift.errors import InputError, choose_from, placed
 from epidrift.models.expressions import FUNCTIONS, parse
 from epidrift.models.parameters import Constant, Drifting, Estimated, Fixed, Parameter, Piecewise, Seasonal
 from epidrift.models.priors import PRIORS, Prior
@@ -45,11 +45,8 @@ class ParameterSettings(Section):
 
     def build(self, place: str, default: Parameter | None = None) -> Parameter:
         """A table with no value, prior or dates changes only the given settings of `default`."""
-        try:
+        with placed(lambda key: key if key.startswith(place) else f"{place}.{key}"):
             base = self._base(place, default.base if isinstance(default, Seasonal) else default)
-        except InputError as error:
-            where = error.place if error.place.startswith(place) else f"{place}.{error.place}"
-            raise InputError(where, error.cause, error.fix) from None
         if self.season is None:
             keeps_season = isinstance(default, Seasonal) and not self._kinds()
             return replace(default, base=base) if keeps_season else base  # type: ignore[type-var, return-value]

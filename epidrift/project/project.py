@@ -1,8 +1,8 @@
 """A loaded project: its settings, and the objects that they describe."""
 
 import copy
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from datetime import date
 from functools import cached_property, partial
@@ -14,7 +14,7 @@ from epidrift.assimilation.evidence import Evidence
 from epidrift.assimilation.filters.base import Filter
 from epidrift.assimilation.skill.blend import Blending
 from epidrift.assimilation.tracking import Amendments, Tracker
-from epidrift.errors import InputError
+from epidrift.errors import InputError, placed
 from epidrift.feeds import Readings, Surveillance, read_feeds
 from epidrift.models.streams import Stream
 from epidrift.models.system import System
@@ -63,7 +63,7 @@ class Project:
 
     @cached_property
     def method(self) -> Filter:
-        with self._naming_the_file():
+        with self.naming():
             return self.settings.filter.build()
 
     def system(self, population: float) -> System:
@@ -101,13 +101,10 @@ class Project:
     def variants(self) -> dict[str, "Project"]:
         given, variants = self.settings, {}
         for name, overlay in given.variants.items():
-            try:
+            with self.naming(f"variants.{name}"):
                 sections = overlay.over(given.model, given.parameters, given.signals, given.filter)
                 variants[name] = self.changed({**sections, "variants": {}})
                 variants[name].validate()
-            except InputError as error:
-                key = error.place.removeprefix(f"{self.path.name}, ")
-                raise InputError(f"{self.path.name}, variants.{name}.{key}", error.cause, error.fix) from None
             if [each.noise for each in variants[name]._template.signals] != [
                 each.noise for each in self._template.signals
             ]:
@@ -121,7 +118,7 @@ class Project:
     def validate(self, surveillance: Surveillance | None = None) -> None:
         """Builds everything that the file describes, without compiling. Raises `InputError` if that cannot be done."""
         _ = self.method, self.variants
-        with self._naming_the_file():
+        with self.naming():
             self._check_memory(1 if surveillance is None else len(surveillance.locations))
 
     def _tracker(
@@ -140,7 +137,7 @@ class Project:
     @cached_property
     def _template(self) -> System:
         given = self.settings
-        with self._naming_the_file():
+        with self.naming():
             dynamics = given.model.dynamics(given.parameters, tuple(given.inputs), self.path.parent)
             _ = dynamics.algebra.rt_formula
             for name in set(dynamics.model.inputs) - set(given.inputs):
@@ -169,14 +166,17 @@ class Project:
                 f"Use fewer than {int(given.filter.members * memory / needed):,}, or a shorter filter.lag.",
             )
 
-    @contextmanager
-    def _naming_the_file(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            name = self.path.name
-            place = error.place if error.place.startswith(name) else f"{name}, {error.place}"
-            raise InputError(place, error.cause, error.fix) from None
+    def naming(self, section: str = "") -> AbstractContextManager[None]:
+        """Puts the file, and any `section` such as "refit.noise", before an error's place, if it lacks them."""
+        file, family = self.path.name, section.partition(".")[0]
+
+        def fuller(place: str) -> str:
+            key = place.removeprefix(f"{file}, ")
+            if section and not key.startswith(f"{family}."):
+                return f"{file}, {section}.{key}"
+            return place if place.startswith(file) else f"{file}, {place}"
+
+        return placed(fuller)
 
 
 def load_project(

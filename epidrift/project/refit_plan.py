@@ -1,7 +1,7 @@
 """Turns a `[refit.NAME]` into a method, and a problem for each location."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
@@ -72,10 +72,8 @@ class RefitPlan:
             _ = problem.guess, problem.system.parameters
         return problem
 
-    @contextmanager
-    def naming_the_section(self) -> Iterator[None]:
-        with _naming(self.project, self.name):
-            yield
+    def naming_the_section(self) -> AbstractContextManager[None]:
+        return self.project.naming(f"refit.{self.name}")
 
     def _problem(self, system: System, evidence: Evidence, location: str) -> Problem:
         given, likelihood = self.settings, self.settings.likelihood_name()
@@ -127,7 +125,7 @@ def plan_refit(project: Project, name: str) -> RefitPlan:
     if name not in refits:
         raise InputError(project.path.name, f"it has no [refit.{name}].", choose_from(name, refits))
     given = refits[name]
-    with _naming(project, name):
+    with project.naming(f"refit.{name}"):
         if given.days and given.first:
             raise InputError("days", "`from` also sets the window's start.", "Keep one of them.")
         if given.first and given.last and given.first > given.last:
@@ -174,14 +172,3 @@ def _overlaid(project: Project, given: RefitSettings) -> Project:
     if (likelihood := given.likelihood_name()) in FILTERS:
         sections["filter"]["method"] = likelihood
     return project.changed({**sections, "variants": {}})
-
-
-@contextmanager
-def _naming(project: Project, name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        file = f"{project.path.name}, "
-        key = error.place.removeprefix(file)
-        place = key if key.startswith("refit.") else f"refit.{name}.{key}"
-        raise InputError(file + place, error.cause, error.fix) from None
