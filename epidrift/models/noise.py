@@ -13,6 +13,7 @@ from epidrift.models.compiled.observing import COUNT, LOGNORMAL, NORMAL, TINY_ME
 Spread = Array | float
 
 POISSON_SIZE = 1e14  # a negative binomial of this size is Poisson
+DEFAULT_DISPERSION = 20.0  # until one has been learned
 _LARGEST_MEAN = 1e15
 
 

@@ -12,12 +12,12 @@ from epidrift.models.compiled import advancing, observing, scales
 from epidrift.models.day import Day
 from epidrift.models.declaration import RESERVED, Model
 from epidrift.models.dynamics import Dynamics
-from epidrift.models.kernels.reproduction import rt_address, rt_kernel
+from epidrift.models.kernels.reproduction import rt_kernel
 from epidrift.models.layout import Layout
-from epidrift.models.noise import POISSON_SIZE
+from epidrift.models.noise import DEFAULT_DISPERSION
 from epidrift.models.parameter_map import ParameterMap
 from epidrift.models.parameters import Fixed, Matched
-from epidrift.models.planning import plan_of
+from epidrift.models.planning import Plan
 from epidrift.models.signals import Signal
 from epidrift.models.state_space import Observed
 from epidrift.models.streams import Stream
@@ -25,7 +25,6 @@ from epidrift.models.streams import Stream
 # Edits a day's parameter values (see `System.values`) in place: how an intervention enters.
 Adjust = Callable[[Array], None]
 
-DEFAULT_DISPERSION = 20.0
 _NOTHING = np.empty((0, 0))
 
 
@@ -127,9 +126,10 @@ class System:
         return x
 
     def advance(self, x: Array, day: Day, stream: Stream, adjust: Adjust | None = None) -> Array:
-        if adjust is None and self._is_compiled_whole and type(stream) is Stream:
-            x, today = np.ascontiguousarray(x, float), np.array(self._today(day), float)
-            return advancing.whole_day(x, self.plan, today, stream.key, stream.first, *self.kernels)
+        plan = self.plan
+        if adjust is None and plan.advances_whole and type(stream) is Stream:
+            x, today = np.ascontiguousarray(x, float), plan.today(day)
+            return advancing.whole_day(x, plan.tables, today, stream.key, stream.first, *plan.kernels())
         shocks = self.shock_count - (not (self.level_noise or day.unrest))
         x = self.perturb(x, day, stream.child(advancing.SHOCKS).normal(shocks, x.shape[1]))
         p = self.values(x, day)
@@ -146,15 +146,15 @@ class System:
     def perturb(self, x: Array, day: Day, shocks: Array) -> Array:
         """A copy of `x` after the day's drift of parameters and shock to the level, for given standard normals."""
         x, algebra, rt = np.array(x, float, order="C"), self.dynamics.algebra, _NOTHING
-        if self._needs_rt:
+        if self.plan.needs_rt:
             given = x[self.layout.compartments], self.values(x, day)
             rt = algebra.rt(*given)[None] if algebra.rt_formula is None else rt_kernel(algebra)(*given)
-        advancing.perturb(x, self.plan, np.array(self._today(day), float), rt, np.ascontiguousarray(shocks))
+        advancing.perturb(x, self.plan.tables, self.plan.today(day), rt, np.ascontiguousarray(shocks))
         return x
 
     def report(self, x: Array, flows: Array, p: Array, day: Day) -> None:
         """In place: pass the day's flows through each signal's delay, and add them to its expected report."""
-        advancing.report(x, flows, p, self.plan, np.array(self._today(day), float))
+        advancing.report(x, flows, p, self.plan.tables, self.plan.today(day))
 
     def spread(self, index: int, x: Array, day: Day) -> Array | float:
         """A signal's dispersion or sd: one number, or one for each member if it is unknown."""
@@ -165,7 +165,9 @@ class System:
         return self.amendments.get(signal.spread_name, learned)
 
     def observe(self, x: Array, day: Day) -> Observed:
-        return Observed(*observing.observe(np.ascontiguousarray(x), self.plan, np.array(self._reading(x, day), float)))
+        plan, signals = self.plan, range(len(self.signals))
+        medians = None if plan.knows_spreads else [float(np.median(self.spread(each, x, day))) for each in signals]
+        return Observed(*observing.observe(np.ascontiguousarray(x), plan.tables, plan.reading(day, medians)))
 
     def log_likelihood(self, x: Array, day: Day) -> Array:
         rows = [
@@ -182,13 +184,13 @@ class System:
         return self.signals[index].family.draw(expected, self.spread(index, x, day), generator)
 
     def to_analysis(self, x: Array) -> Array:
-        return scales.to_logs(np.ascontiguousarray(x), self.plan) if self.log_scale else x.copy()
+        return scales.to_logs(np.ascontiguousarray(x), self.plan.tables) if self.log_scale else x.copy()
 
     def from_analysis(self, z: Array, like: Array) -> Array:
         layout, x, z, like = self.layout, np.empty(z.shape), np.ascontiguousarray(z), np.ascontiguousarray(like)
         if like.shape != z.shape:
             like = np.broadcast_to(like, z.shape).copy()
-        scales.to_states(z, _NOTHING, _NOTHING, like, self.plan, x)
+        scales.to_states(z, _NOTHING, _NOTHING, like, self.plan.tables, x)
         if self.dynamics.whole_people:
             compartments = np.rint(x[layout.compartments], out=x[layout.compartments])
             if self.conserved:
@@ -210,64 +212,5 @@ class System:
         return self.layout.compartment_count if self.dynamics.algebra.closed else 0
 
     @cached_property
-    def plan(self) -> Array:
-        return plan_of(self)
-
-    @property
-    def kernels(self) -> tuple[int, int]:
-        """The addresses that `whole_day` takes."""
-        return self.dynamics.address, rt_address(self.dynamics.algebra) if self._needs_rt else 0
-
-    @cached_property
-    def is_plain(self) -> bool:
-        """Whether compiled code alone can advance a day, observe it and update the members."""
-        spreads = (each.spread is None or isinstance(each.spread, Fixed) for each in self.signals)
-        return self._is_compiled_whole and all(spreads) and not self.dynamics.whole_people
-
-    def numbers(self, day: Day) -> Array:
-        """For a system that `is_plain`: what `observing.observe` takes of a day, then what `whole_day` does."""
-        numbers = self._reading(_NOTHING, day) + self._today(day)
-        return np.fromiter(numbers, float, len(numbers))
-
-    @cached_property
-    def _needs_rt(self) -> bool:
-        return any(each.drifting and each.drifting.towards == "threshold" for each in self.parameters.unknowns)
-
-    @cached_property
-    def _is_compiled_whole(self) -> bool:
-        """Dated values, transfers, and an Rt with no closed form are left to Python."""
-        lacks_rt = self._needs_rt and self.dynamics.algebra.rt_formula is None
-        return not (self.parameters.piecewise or self.model.transfers or lacks_rt)
-
-    @cached_property
-    def _constant_spreads(self) -> tuple[float | None, ...]:
-        """For each signal: its spread, if that is declared and fixed."""
-        return tuple(
-            POISSON_SIZE
-            if signal.noise == "poisson"
-            else float(self.parameters.value(signal.spread_name, _NOTHING, 0))
-            if isinstance(signal.spread, Fixed)
-            else None
-            for signal in self.signals
-        )
-
-    def _reading(self, x: Array, day: Day) -> list[float]:
-        """The day's reports, as `observing.observe` takes them."""
-        numbers: list[float] = []
-        for index in day.seen:
-            spread = self._constant_spreads[index] or self.spread(index, x, day)
-            numbers += [index, day.reports[index], spread if isinstance(spread, float) else float(np.median(spread))]
-        return numbers
-
-    def _today(self, day: Day) -> list[float]:
-        """As the loops of `advancing` take it."""
-        ones, zeros = self._usual
-        numbers = [day.ordinal, *(day.weekday or ones), *(day.continues or zeros), *(day.unrest or zeros)]
-        if len(numbers) != 1 + 3 * len(ones):
-            cause = f"it does not have the system's {len(ones)} signals."
-            raise InputError("evidence", cause, "Give it a column for each, with NaN where there is no report.")
-        return [*numbers, *day.inputs] if day.inputs else numbers
-
-    @cached_property
-    def _usual(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
-        return (1.0,) * len(self.signals), (0.0,) * len(self.signals)
+    def plan(self) -> Plan:
+        return Plan(self)

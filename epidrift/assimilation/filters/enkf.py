@@ -34,11 +34,11 @@ class EnKF(EnsembleFilter):
     def step(self, system: StateSpace, state: State, day: Day, stream: Stream) -> Step:
         """An ordinary day takes one compiled call, and gives what the general way would."""
         x, seen = state["members"], len(day.seen)
-        plain = type(self) is EnKF and self.inflation == 1.0 and not self.relaxation
-        if not (seen and plain and type(system) is System and system.is_plain and type(stream) is Stream):
+        plain = type(self) is EnKF and self.inflation == 1.0 and not self.relaxation and type(stream) is Stream
+        if not (seen and plain and type(system) is System and (plan := system.plan).is_plain):
             return self.update(system, system.advance(x, day, stream), day, stream)
-        x, numbers, rows = np.ascontiguousarray(x, float), system.numbers(day), len(x)
-        found = _ordinary_day(x, system.plan, numbers, seen, stream.key, stream.first, *system.kernels, self.outlier)
+        x, numbers, rows = np.ascontiguousarray(x, float), plan.reading_and_today(day), len(x)
+        found = _ordinary_day(x, plan.tables, numbers, seen, stream.key, stream.first, *plan.kernels(), self.outlier)
         if len(found) == rows:
             return self.update(system, found, day, stream)
         diagnostics = Diagnostics(numbers[:seen], numbers.item(seen), self.members, (NO_TROUBLE,) * seen)

@@ -63,7 +63,7 @@ def test_the_enkfs_one_compiled_call_gives_what_the_general_way_does(noise, case
     x[0, 7] *= math.nan if case == "broken" else 1.0
     quick = method.step(system, {"members": x}, day, Stream(2))
     general = method.update(system, system.advance(x, day, Stream(2)), day, Stream(2))
-    assert system.is_plain and quick.diagnostics.trouble == general.diagnostics.trouble
+    assert system.plan.is_plain and quick.diagnostics.trouble == general.diagnostics.trouble
     assert (Trouble.OUTLIER in quick.diagnostics.trouble) == (case == "outlier")
     assert bool(quick.diagnostics.general) == (case == "broken")
 
