@@ -47,8 +47,8 @@ class Particle:
             Infinity also turns off the remedies for collapse and extinction, which are then only flagged.
         threshold: Resample when the effective size falls below this share of `members`.
         jitter: On resampling, constant unknown parameters move by this share of their spread, which is kept.
-        regularise: On resampling, the whole state moves by this share of its spread, which grows. It is for
-            models with no noise of their own.
+        regularise: On resampling, the whole state moves by this share of its spread, which grows; and by more after
+            a fall far below the `threshold`. It is for models with no noise of their own.
     """
 
     members: int = 1000
@@ -142,11 +142,21 @@ class Particle:
         picks = resample(weights, stream)
         picked = x.take(picks, axis=1)
         if self.regularise:
-            z = jittered(system.to_analysis(x), weights, picks, self.regularise, stream.child("moves"), shrink=False)
+            bandwidth = self._bandwidth(effective_size(weights), len(x))
+            z = jittered(system.to_analysis(x), weights, picks, bandwidth, stream.child("moves"), shrink=False)
             picked = system.from_analysis(z, picked)
         elif self.jitter and (rows := constant_unknowns(system)):
             picked[rows] = jittered(x[rows], weights, picks, self.jitter, stream.child("moves"))
         return picked, self._even_weights, picks
+
+    def _bandwidth(self, ess: float, rows: int) -> float:
+        """Wider when few particles hold the weight, or their copies could never find the truth again.
+
+        The first factor is Silverman's rule for a sample of `ess`. The second takes the bias out of their variance.
+        """
+        return (
+            self.regularise * (self.threshold * self.members / ess) ** (1 / (rows + 4)) / max(1 - 1 / ess, 1e-12) ** 0.5
+        )
 
 
 def _merit(diagnostics: Diagnostics) -> tuple[int, float]:
