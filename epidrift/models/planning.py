@@ -30,9 +30,7 @@ class Plan:
     def __init__(self, system: "System") -> None:
         dynamics, signals, unknowns = system.dynamics, system.signals, system.parameters.unknowns
         self.tables = _tables(system)
-        self.needs_rt = any(
-            each.drifting and each.drifting.towards == "threshold" for each in system.parameters.unknowns
-        )
+        self.needs_rt = any(each.drifting and each.drifting.towards == "threshold" for each in unknowns)
         lacks_rt = self.needs_rt and dynamics.algebra.rt_formula is None
         self.advances_whole = not (system.parameters.piecewise or system.model.transfers or lacks_rt)
         self.knows_spreads = all(each.spread is None or isinstance(each.spread, Fixed) for each in signals)

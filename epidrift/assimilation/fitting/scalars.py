@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from epidrift.models.noise import DEFAULT_DISPERSION
 from epidrift.models.parameter_map import Scalar
 from epidrift.models.parameters import Drifting, Fixed, Parameter, Piecewise, Seasonal
-from epidrift.models.system import DEFAULT_DISPERSION, System
+from epidrift.models.system import System
 
 
 def scalars_of(system: System) -> dict[str, Scalar]:
