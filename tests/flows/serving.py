@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import threading
+import time
 from contextlib import contextmanager
 from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -22,7 +23,13 @@ class Serving:
     log: Path
 
     def post(self, route, **body):
-        return httpx.post(f"{self.address}/api/{route}", json=body, timeout=120).raise_for_status().json()
+        """Tries again, as Prefect's own client does, when the server says that its database is locked."""
+        for _ in range(5):
+            response = httpx.post(f"{self.address}/api/{route}", json=body, timeout=120)
+            if response.status_code != httpx.codes.SERVICE_UNAVAILABLE:
+                break
+            time.sleep(1)
+        return response.raise_for_status().json()
 
     def wait_for_line(self, words, times=1):
         wait_for(lambda: self.log.read_text().count(words) >= times or not alive(self.process), words, 400)
