@@ -12,16 +12,16 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from llvmlite.binding import get_host_cpu_features
 from numba import types
 from numba.core.cgutils import get_or_insert_function, unpack_tuple
+from numba.core.codegen import get_host_cpu_features
 from numba.core.typeconv import Conversion
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
 
 WIDTH = 8  # the usual number of lanes
 WIDE = 16  # for one long chain of steps, each of which waits for the last
 # As many as one register holds. Work with many values in hand is quicker in these.
-REGISTER = 8 if get_host_cpu_features().get("avx512f") else 4
+REGISTER = 8 if "+avx512f" in get_host_cpu_features() else 4
 
 Lanes = Any  # for annotations: lanes, or one number
 
