@@ -3,6 +3,7 @@
 import contextvars
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import count, islice, repeat
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from epidrift.models.day import Day
 from epidrift.models.flags import Trouble
 from epidrift.models.state_space import StateSpace
 from epidrift.models.streams import Stream
+
+_DAYS_AT_ONCE = 14
+_NUMBERS_AT_ONCE = 2**17  # in the states of those days: more would leave the cache before they are read
 
 
 @dataclass(slots=True)
@@ -51,21 +55,34 @@ def assimilate(
     with np.errstate(all="ignore"):
         quietly = contextvars.copy_context().run
     watch = Watch(state["tension"].tolist(), state["silence"].tolist()) if state else Watch([], [])
-    for day in days:
+    ordinary_steps = getattr(method, "ordinary_steps", None) if type(stream) is Stream else None
+    ready: list[Step] = []  # steps taken ahead, in the hope of no alarm and no change; the next is last
+    for day, batch, index in _in_batches(days):
         while pending and pending[-1][0] <= day.ordinal:
-            system = pending.pop()[1]
+            system, ready = pending.pop()[1], []
         if state is None:
             watch = Watch([0.0] * len(day.reports), [0.0] * len(day.reports))
             state = watch.added_to(method.start(system, day, stream.child("start")))
         if recover and watch.alarmed:
             day = replace(day, unrest=watch.unrest)
+            batch, index, ready = [day], 0, []
+        if ordinary_steps and not ready:
+            most = 1 + _NUMBERS_AT_ONCE // state["members"].size
+            ready = ordinary_steps(system, state, batch[index : index + most], stream)[::-1]
         try:
-            step = quietly(method.step, system, state, day, stream.child(day.ordinal))
+            step = ready.pop() if ready else quietly(method.step, system, state, day, stream.child(day.ordinal))
         except (RunError, np.linalg.LinAlgError) as error:
             raise RunError(f"on {day.date}, {error}") from error
         trouble = watch.take_in(day, step.diagnostics)
         state = watch.added_to(step.state)
         yield Moment(day, system, step, state, trouble)
+
+
+def _in_batches(days: Iterable[Day]) -> Iterator[tuple[Day, list[Day], int]]:
+    """Each day, those that it was read with, and its place among them."""
+    days = iter(days)
+    while batch := list(islice(days, _DAYS_AT_ONCE)):
+        yield from zip(batch, repeat(batch), count())
 
 
 def log_likelihood(method: Filter, system: StateSpace, days: Iterable[Day], stream: Stream) -> float:

@@ -44,7 +44,7 @@ class Watch:
                 alarmed = alarmed or abs(tension[signal]) > _THRESHOLD
             silence[signal] = 0.0
         self.alarmed = alarmed and any(abs(each) > _THRESHOLD for each in tension)
-        if not day.unrest and diagnostics.trouble == self._calm:
+        if not day.unrest and (not day.seen or diagnostics.trouble == self._calm):
             return self._calm
         trouble = [Trouble.DIVERGED if each else NO_TROUBLE for each in day.unrest] or list(self._calm)
         for signal, met in zip(day.seen, diagnostics.trouble, strict=True):

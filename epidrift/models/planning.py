@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -35,48 +36,49 @@ class Plan:
         self.advances_whole = not (system.parameters.piecewise or system.model.transfers or lacks_rt)
         self.knows_spreads = all(each.spread is None or isinstance(each.spread, Fixed) for each in signals)
         self.is_plain = self.advances_whole and self.knows_spreads and not dynamics.whole_people
-        self._dynamics, self._spreads = dynamics, [_constant_spread(system, each) for each in signals]
-        self._ones, self._zeros = (1.0,) * len(signals), (0.0,) * len(signals)
+        self._dynamics, self._signals = dynamics, len(signals)
+        self._unsaid = [(each,) * len(signals) for each in (math.nan, DEFAULT_DISPERSION, 1.0, 0.0)]
 
+    @cached_property
     def kernels(self) -> tuple[int, int]:
-        """The addresses that `whole_day` takes. They are not kept here, since a plan travels between processes."""
+        """The addresses that `whole_day` takes."""
         return self._dynamics.address, rt_address(self._dynamics.algebra) if self.needs_rt else 0
 
-    def today(self, day: Day) -> Array:
-        """As the loops of `advancing` take it."""
-        return np.array(self._today(day), float)
-
-    def reading(self, day: Day, spreads: Sequence[float] | None = None) -> Array:
-        """As `observing.observe` takes it. A plan that does not know the spreads must be given them."""
-        return np.array(self._reading(day, spreads or self._spreads), float)
-
-    def reading_and_today(self, day: Day) -> Array:
-        numbers = self._reading(day, self._spreads) + self._today(day)
+    def today(self, day: Day, spreads: Sequence[float] = ()) -> Array:
+        """A plan that does not know the `spreads` must be given them, if the reports are to be observed."""
+        numbers = self._numbers(day, spreads)
         return np.fromiter(numbers, float, len(numbers))
 
-    def _reading(self, day: Day, spreads: Sequence[float | None]) -> list[float]:
-        numbers: list[float] = []
-        for index in day.seen:
-            if (spread := spreads[index]) is None:
-                spread = day.dispersion[index] if day.dispersion else DEFAULT_DISPERSION
-            numbers += [index, day.reports[index], spread]
+    def todays(self, days: Sequence[Day]) -> Array:
+        return np.array([self._numbers(day, ()) for day in days], float)
+
+    def _numbers(self, day: Day, spreads: Sequence[float]) -> tuple[float, ...]:
+        none, usual, ones, zeros = self._unsaid
+        numbers = (
+            day.ordinal,
+            *(day.reports or none),
+            *(spreads or day.dispersion or usual),
+            *(day.weekday or ones),
+            *(day.continues or zeros),
+            *(day.unrest or zeros),
+            *day.inputs,
+        )
+        if len(numbers) - len(day.inputs) != 1 + plan.RUNS * self._signals:
+            cause = f"it does not have the system's {self._signals} signals."
+            raise InputError("evidence", cause, "Give it a column for each, with NaN where there is no report.")
         return numbers
 
-    def _today(self, day: Day) -> list[float]:
-        ones, zeros = self._ones, self._zeros
-        numbers = [day.ordinal, *(day.weekday or ones), *(day.continues or zeros), *(day.unrest or zeros)]
-        if len(numbers) != 1 + 3 * len(ones):
-            cause = f"it does not have the system's {len(ones)} signals."
-            raise InputError("evidence", cause, "Give it a column for each, with NaN where there is no report.")
-        return [*numbers, *day.inputs] if day.inputs else numbers
+    def __getstate__(self) -> dict[str, object]:
+        """An address holds only in the process that found it."""
+        return {name: value for name, value in vars(self).items() if name != "kernels"}
 
 
-def _constant_spread(system: "System", signal: Signal) -> float | None:
+def _constant_spread(system: "System", signal: Signal) -> float:
     if signal.noise == "poisson":
         return POISSON_SIZE
     if isinstance(signal.spread, Fixed):
         return float(system.parameters.value(signal.spread_name, np.empty((0, 0)), 0))
-    return system.amendments.get(signal.spread_name)
+    return system.amendments.get(signal.spread_name, math.nan)
 
 
 def _tables(system: "System") -> Array:
@@ -102,6 +104,7 @@ def _tables(system: "System") -> Array:
         plan.INFECTED: [[row] for row in algebra.infected],
         plan.WEIGHTS: [each.tolist() for each in (infections, *system.weights)],
         plan.CHAINS: _chains(system),
+        plan.NOISES: [[each.family.scale, _constant_spread(system, each)] for each in system.signals],
     }
     return plan.stacked(facts, tables)
 
@@ -121,6 +124,6 @@ def _drifts(system: "System") -> list[list[float]]:
 def _chains(system: "System") -> list[list[float]]:
     shares = [system.parameters.names.index(signal.ascertainment_name) for signal in system.signals]
     return [
-        [row, signal.stages, signal.passing, share, signal.kind == "incidence", signal.family.scale]
+        [row, signal.stages, signal.passing, share, signal.kind == "incidence"]
         for signal, row, share in zip(system.signals, system.layout.expected, shares, strict=True)
     ]

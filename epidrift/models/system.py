@@ -129,7 +129,7 @@ class System:
         plan = self.plan
         if adjust is None and plan.advances_whole and type(stream) is Stream:
             x, today = np.ascontiguousarray(x, float), plan.today(day)
-            return advancing.whole_day(x, plan.tables, today, stream.key, stream.first, *plan.kernels())
+            return advancing.whole_day(x, plan.tables, today, stream.key, stream.first, *plan.kernels)
         shocks = self.shock_count - (not (self.level_noise or day.unrest))
         x = self.perturb(x, day, stream.child(advancing.SHOCKS).normal(shocks, x.shape[1]))
         p = self.values(x, day)
@@ -166,8 +166,8 @@ class System:
 
     def observe(self, x: Array, day: Day) -> Observed:
         plan, signals = self.plan, range(len(self.signals))
-        medians = None if plan.knows_spreads else [float(np.median(self.spread(each, x, day))) for each in signals]
-        return Observed(*observing.observe(np.ascontiguousarray(x), plan.tables, plan.reading(day, medians)))
+        medians = [] if plan.knows_spreads else [float(np.median(self.spread(each, x, day))) for each in signals]
+        return Observed(*observing.observe(np.ascontiguousarray(x), plan.tables, plan.today(day, medians)))
 
     def log_likelihood(self, x: Array, day: Day) -> Array:
         rows = [
@@ -176,7 +176,7 @@ class System:
             )
             for index in day.seen
         ]
-        return np.array(rows).reshape(len(rows), x.shape[1])
+        return rows[0][None] if len(rows) == 1 else np.array(rows).reshape(len(rows), x.shape[1])
 
     def draw_report(self, index: int, x: Array, day: Day, generator: np.random.Generator) -> Array:
         """What each member would report for a signal's interval, if it ended with `day`."""

@@ -32,18 +32,22 @@ def is_possible(system: StateSpace, signal: int, report: float) -> bool:
     return math.isfinite(report) and not system.dynamics.algebra.closed
 
 
+def all_possible(system: StateSpace, day: Day) -> bool:
+    for signal in day.seen:  # noqa: SIM110  (a generator would double the time)
+        if not is_possible(system, signal, day.reports[signal]):
+            return False
+    return True
+
+
 def skipping_impossible(step: _StepMethod) -> _StepMethod:
     """Wraps a filter's `step`, so that impossible reports are hidden from it, and flagged."""
 
     @wraps(step)
     def guarded(method: Filter, system: StateSpace, state: State, day: Day, stream: Stream) -> Step:
-        for signal in (seen := day.seen):
-            if not is_possible(system, signal, day.reports[signal]):
-                break
-        else:
+        if all_possible(system, day):
             return step(method, system, state, day, stream)
+        reports, seen = np.array(day.reports), day.seen
         possible = [is_possible(system, signal, day.reports[signal]) for signal in seen]
-        reports = np.array(day.reports)
         reports[seen] = np.where(possible, reports[seen], np.nan)
         taken = step(method, system, state, replace(day, reports=tuple(reports.tolist())), stream)
         innovations, flags = np.full(len(seen), np.nan), iter(taken.diagnostics.trouble)

@@ -73,7 +73,7 @@ class Verdict:
     @property
     def discounted(self) -> bool:
         """Whether any report counts for less than in full."""
-        return bool((self.powers < 1).any())
+        return any(power < 1 for power in self.powers.tolist())
 
     def trouble(self, outlier: float) -> tuple[Trouble, ...]:
         flags = zip(outliers(self.innovations, outlier), self.powers.tolist(), strict=True)

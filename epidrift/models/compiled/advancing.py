@@ -1,7 +1,4 @@
-"""The whole of a day, and its parts, which change `x` in place.
-
-`today` is the day's ordinal; each signal's weekday factor; whether each continues; each one's unrest; then the inputs.
-"""
+"""The whole of a day, and its parts, which change `x` in place."""
 
 import math
 
@@ -9,7 +6,7 @@ import numpy as np
 
 from epidrift.models.arrays import Array
 from epidrift.models.compiled import plan as in_plan
-from epidrift.models.compiled.plan import amount, fact, table
+from epidrift.models.compiled.plan import amount, fact, of_signal, signal_count, table
 from epidrift.models.compiled.values import PERIOD, fill_values, log_season
 from epidrift.models.native import inlined, native
 from epidrift.models.native.addresses import call_at
@@ -18,7 +15,6 @@ from epidrift.models.streams import child_key, fill_normal, number_for
 
 SHOCKS = "shocks"  # the label of the stream that `perturb`'s normals come from
 _SHOCKS = number_for(SHOCKS)
-_WEEKDAY, _CONTINUES, _UNREST, _INPUTS = range(4)
 _SMALLEST_RT = 0.02  # below it, the pull towards the threshold grows no stronger
 _JOLT_PER_UNREST = 0.25
 
@@ -58,7 +54,7 @@ def fill_day(
 @inlined
 def _fill_day_values(x: Array, plan: Array, today: Array, p: Array) -> None:
     fill_values(x[fact(plan, in_plan.COUNTS) :], table(plan, in_plan.VALUES), today[0], p)
-    start = 1 + _INPUTS * len(table(plan, in_plan.CHAINS))
+    start = 1 + in_plan.RUNS * signal_count(plan)
     for k in range(min(len(today) - start, fact(plan, in_plan.INPUTS))):
         values, value = p[fact(plan, in_plan.FIRST_INPUT) + k], today[start + k]
         for i in range(len(values)):
@@ -66,16 +62,9 @@ def _fill_day_values(x: Array, plan: Array, today: Array, p: Array) -> None:
 
 
 @inlined
-def _of_signal(plan: Array, today: Array, what: int, signal: int) -> float:
-    signals = len(table(plan, in_plan.CHAINS))
-    return today[1 + what * signals + signal] if signals else 0.0
-
-
-@inlined
 def _jolt_sd(plan: Array, today: Array) -> float:
-    return math.sqrt(
-        amount(plan, in_plan.LEVEL_NOISE) ** 2 + (_JOLT_PER_UNREST * _of_signal(plan, today, _UNREST, 0)) ** 2
-    )
+    unrest = of_signal(plan, today, in_plan.UNREST, 0)
+    return math.sqrt(amount(plan, in_plan.LEVEL_NOISE) ** 2 + (_JOLT_PER_UNREST * unrest) ** 2)
 
 
 @native
@@ -84,7 +73,7 @@ def perturb(x: Array, plan: Array, today: Array, rt: Array, shocks: Array) -> No
     drifts = table(plan, in_plan.DRIFTS)
     for k in range(len(drifts)):
         z, pull, anchor, shock = x[int(drifts[k, 0])], drifts[k, 2], drifts[k, 3], shocks[k]
-        sd = drifts[k, 1] * (1.0 + abs(_of_signal(plan, today, _UNREST, int(drifts[k, 4]))))
+        sd = drifts[k, 1] * (1.0 + abs(of_signal(plan, today, in_plan.UNREST, int(drifts[k, 4]))))
         if not math.isnan(anchor):
             for i in range(len(z)):
                 z[i] += sd * shock[i] - pull * (z[i] - anchor)
@@ -97,7 +86,8 @@ def perturb(x: Array, plan: Array, today: Array, rt: Array, shocks: Array) -> No
         for i in range(len(z)):
             z[i] += sd * shock[i] - pull * log(plain[i] if plain[i] > _SMALLEST_RT else _SMALLEST_RT)
     if _jolt_sd(plan, today) > 0.0:
-        _jolt(x, plan, _jolt_sd(plan, today), max(_of_signal(plan, today, _UNREST, 0), 0.0), shocks[len(drifts)])
+        seeds = max(of_signal(plan, today, in_plan.UNREST, 0), 0.0)
+        _jolt(x, plan, _jolt_sd(plan, today), seeds, shocks[len(drifts)])
 
 
 @native
@@ -152,7 +142,7 @@ def report(x: Array, flows: Array, p: Array, plan: Array, today: Array) -> None:
                 held = waiting[i] + passed[i]
                 passed[i] = passing * held
                 waiting[i] = held - passed[i]
-        total, share, factor = x[expected], p[int(chains[k, 3])], _of_signal(plan, today, _WEEKDAY, k)
-        adds = incidence and _of_signal(plan, today, _CONTINUES, k) != 0.0
+        total, share, factor = x[expected], p[int(chains[k, 3])], of_signal(plan, today, in_plan.WEEKDAY, k)
+        adds = incidence and of_signal(plan, today, in_plan.CONTINUES, k) != 0.0
         for i in range(len(passed)):
             total[i] = passed[i] * share[i] * factor + (total[i] if adds else 0.0)

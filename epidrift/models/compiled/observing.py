@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from epidrift.models.arrays import Array
-from epidrift.models.compiled.plan import CHAINS, table
+from epidrift.models.compiled.plan import CHAINS, NOISES, REPORT, SPREAD, of_signal, signal_count, table
 from epidrift.models.native import native
 from epidrift.models.native.lanes import WIDE, where
 from epidrift.models.native.rows import load_within, store_within
@@ -16,16 +16,18 @@ TINY_MEAN = 1e-12
 
 
 @native
-def observe(x: Array, plan: Array, reading: Array) -> tuple[Array, Array, float]:
-    """An `Observed`. For each signal that reports, `reading` has its number, its report and its spread in turn."""
-    chains, seen = table(plan, CHAINS), len(reading) // 3
-    predicted, reports, log_slope = np.empty((seen, x.shape[1])), np.empty(seen), 0.0
-    for k in range(seen):
-        chain, report, spread = chains[int(reading[3 * k])], reading[3 * k + 1], reading[3 * k + 2]
-        standardise_means(int(chain[5]), x[int(chain[0])], spread, predicted[k])
-        reports[k], slope = standardise_report(int(chain[5]), report, spread)
-        log_slope += math.log(slope)
-    return predicted, reports, log_slope
+def observe(x: Array, plan: Array, today: Array) -> tuple[Array, Array, float]:
+    """An `Observed`, of the signals that report."""
+    chains, noises, signals = table(plan, CHAINS), table(plan, NOISES), signal_count(plan)
+    predicted, reports, log_slope, seen = np.empty((signals, x.shape[1])), np.empty(signals), 0.0, 0
+    for k in range(signals):
+        report, scale = of_signal(plan, today, REPORT, k), int(noises[k, 0])
+        if not math.isnan(report):
+            spread = of_signal(plan, today, SPREAD, k) if math.isnan(noises[k, 1]) else noises[k, 1]
+            standardise_means(scale, x[int(chains[k, 0])], spread, predicted[seen])
+            reports[seen], slope = standardise_report(scale, report, spread)
+            log_slope, seen = log_slope + math.log(slope), seen + 1
+    return predicted[:seen], reports[:seen], log_slope
 
 
 @native

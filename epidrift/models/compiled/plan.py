@@ -1,4 +1,7 @@
-"""A `System` as numbers. Its tables are stacked in one array, since each argument of a compiled call has a price."""
+"""A `System` and a `Day` as numbers: one array for each, since every argument of a compiled call has a price.
+
+A `plan` is a stack of tables. `today` is the day's ordinal, then runs of one number for each signal, then the inputs.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -14,8 +17,9 @@ from epidrift.models.native import inlined
     DRIFTS,  # its row in the state; sd; pull; anchor, or NaN for the threshold; the signal that unsettles it; parameter
     INFECTED,  # an infected compartment
     WEIGHTS,  # for the infections, and then for each signal: the weights on the flows, or on the compartments
-    CHAINS,  # for each signal: its expected report's row; stages; share passing; ascertainment; incidence?; noise code
-) = range(6)
+    CHAINS,  # for each signal: its expected report's row; stages; share passing; ascertainment; incidence?
+    NOISES,  # for each signal: its noise's scale; its spread, or NaN if that is the day's
+) = range(7)
 
 (
     ROWS,
@@ -31,6 +35,8 @@ from epidrift.models.native import inlined
     STEP,
     PRECISION,
 ) = range(12)
+
+REPORT, SPREAD, WEEKDAY, CONTINUES, UNREST, RUNS = range(6)  # the runs in `today`, and their number
 
 
 def stacked(facts: Mapping[int, float], tables: Mapping[int, Sequence[Sequence[float]]]) -> Array:
@@ -54,3 +60,14 @@ def fact(plan: Array, which: int) -> int:
 @inlined
 def amount(plan: Array, which: int) -> float:
     return float(plan[1, which])
+
+
+@inlined
+def signal_count(plan: Array) -> int:
+    return int(plan[0, CHAINS + 1] - plan[0, CHAINS])
+
+
+@inlined
+def of_signal(plan: Array, today: Array, run: int, signal: int) -> float:
+    signals = signal_count(plan)
+    return today[1 + run * signals + signal] if signals else 0.0

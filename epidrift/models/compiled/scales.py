@@ -1,11 +1,13 @@
 """Between a state's own scale and the unbounded one on which linear updates are made."""
 
+import math
+
 import numpy as np
 
 from epidrift.models.arrays import Array
 from epidrift.models.compiled.plan import CONSERVED, COUNTS, LOG_SCALE, fact
-from epidrift.models.native import native
-from epidrift.models.native.lanes import WIDE, any_of, where, zeros
+from epidrift.models.native import inlined, native
+from epidrift.models.native.lanes import WIDE, any_of, bits_as, where, zeros
 from epidrift.models.native.rows import load_within, store_within
 from epidrift.models.native.vector_math import exp_and_expm1, log1p
 
@@ -28,21 +30,42 @@ def to_logs(x: Array, plan: Array) -> Array:
 @native
 def to_states(z: Array, gains: Array, increments: Array, like: Array, plan: Array, x: Array) -> None:
     """Fills `x` from z + gains @ increments: counts are people again, and the conserved rows sum as in `like`."""
-    conserved, counts, logs = fact(plan, CONSERVED), fact(plan, COUNTS), fact(plan, LOG_SCALE)
-    for low in range(0, z.shape[1], WIDE):
+    counts, logs, members = fact(plan, COUNTS), fact(plan, LOG_SCALE), z.shape[1]
+    linear = len(increments) > 0 and not logs  # Such an update keeps the sums by itself, until a count is cut at zero.
+    for row in range(len(z)):
+        for k in range(len(increments)):
+            gain, given = gains[row, k], x if k else z
+            for i in range(members):
+                x[row, i] = given[row, i] + gain * increments[k, i]
+        moved = x if len(increments) else z
+        if row < counts and logs:
+            for low in range(0, members, WIDE):
+                people = exp_and_expm1(min(load_within(moved, row, low), _LARGEST_LOG_COUNT))[1]
+                store_within(x, row, low, max(people, 0.0))
+        elif not len(increments) or (row < counts and _any_negative(x[row])):
+            least, linear = 0.0 if row < counts else -math.inf, False
+            for i in range(members):
+                x[row, i] = least if moved[row, i] < least else moved[row, i]
+    if not linear:
+        _conserve(x, like, fact(plan, CONSERVED))
+
+
+@inlined
+def _any_negative(row: Array) -> bool:
+    signs = 0
+    for i in range(len(row)):
+        signs |= bits_as(row[i], np.int64)
+    return signs < 0
+
+
+@inlined
+def _conserve(x: Array, like: Array, rows: int) -> None:
+    for low in range(0, x.shape[1], WIDE):
         wanted = found = zeros(WIDE)
-        for row in range(len(z)):
-            value = load_within(z, row, low)
-            for k in range(len(increments)):
-                value += gains[row, k] * load_within(increments, k, low)
-            if row < counts:
-                value = max(exp_and_expm1(min(value, _LARGEST_LOG_COUNT))[1] if logs else value, 0.0)
-            if row < conserved:
-                wanted, found = wanted + load_within(like, row, low), found + value
-            store_within(x, row, low, value)
-        # A linear update keeps the sum by itself, unless a count was cut at zero.
+        for row in range(rows):
+            wanted, found = wanted + load_within(like, row, low), found + load_within(x, row, low)
         astray = abs(found - wanted) > _ROUNDING * wanted
         if any_of(astray):
             scale = where(astray, wanted / found, 1.0)
-            for row in range(conserved):
+            for row in range(rows):
                 store_within(x, row, low, load_within(x, row, low) * scale)

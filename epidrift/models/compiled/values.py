@@ -23,10 +23,11 @@ NEW_YEAR = date(2000, 1, 1).toordinal()
 @native
 def fill_scalar(free: Array, scalar: Array, out: Array) -> None:
     row, low, high = int(scalar[0]), scalar[1], scalar[2]
+    if row < 0:
+        for i in range(len(out)):
+            out[i] = low
+        return
     for at in range(0, len(out), WIDE):
-        if row < 0:
-            store_within(out, 0, at, low)
-            continue
         z = load_within(free, row, at)
         if low > -math.inf and high < math.inf:
             z = low + (high - low) / (1.0 + bounded_exp(-z, 700.0))

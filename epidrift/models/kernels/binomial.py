@@ -13,7 +13,7 @@ from epidrift.models.kernels.source import ends, nested, per_head_rates, rates
 
 _IMPORTS = """\
 from epidrift.models.kernels.counting import take, workspace
-from epidrift.models.native.vector_math import exp_and_expm1, log1p
+from epidrift.models.native.vector_math import exp_and_expm1, log1p, small_expm1
 """
 
 
@@ -57,7 +57,8 @@ def _chances(compartment: str | None, exits: list[int]) -> list[str]:
     else:
         # Under a fixed parameter the hazard is the same for all, and its exponential is taken once.
         known = [f"{name}_{compartment}" for name in ("hazard", "stay", "change")]
-        anew = [f"{known[0]} = hazard", f"{known[1]}, {known[2]} = exp_and_expm1(-hazard)"]
+        anew = [f"{known[0]} = hazard", f"{known[2]} = small_expm1(-hazard)", f"{known[1]} = {known[2]} + 1.0"]
+        anew += nested("if any_of(hazard > 0.34):", [f"{known[1]}, {known[2]} = exp_and_expm1(-hazard)"])
         lines = ["hazard = " + " + ".join(f"r{j}" for j in exits), *nested(f"if any_of(hazard != {known[0]}):", anew)]
         if len(exits) == 1:
             return [*lines, f"f{exits[0]}, log_stay{exits[0]} = -{known[2]}, -hazard"]

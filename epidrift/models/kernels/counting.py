@@ -10,12 +10,12 @@ import numpy as np
 
 from epidrift.models.arrays import Array
 from epidrift.models.native import inlined, native
-from epidrift.models.native.draws import random_bits, uniform, uniform_pair
-from epidrift.models.native.lanes import WIDTH, Lanes, any_of, bits_as, lane_numbers, where
-from epidrift.models.native.rows import load, store
+from epidrift.models.native.draws import as_uniform, as_uniform_pair, random_bits
+from epidrift.models.native.lanes import REGISTER, WIDE, WIDTH, Lanes, any_of, bits_as, lane_numbers, largest, where
+from epidrift.models.native.rows import load, load_and_store, store
 from epidrift.models.native.vector_math import exp_and_expm1, log, log1p
 
-TILE = 512  # the most members in one call
+TILE = 496  # the most members in one call: whole sets of the widest lanes, but not a power of two
 POISSON_TRIALS = 2.0**40  # Bin(n, m / n) is within m / n of Poisson(m) in total variation
 
 _LARGE_MEAN = 40.0  # where the two methods cost the same; rejection is valid from 10
@@ -24,8 +24,11 @@ _TERMS_AT_ONCE = 8
 _WHOLE, _WHOLE_BITS = 2.0**52, 0x433 << 52  # a small whole number added to the one is added to the other
 _SHARES = 1 / np.arange(1.0, 145)  # below _LARGE_MEAN, more successes than these have a chance under 1e-30
 
+_load_wide, _store_wide = load_and_store(WIDE)
+_load_narrow, _store_narrow = load_and_store(REGISTER)
+
 # The rows of the workspace.
-_N, _P, _ODDS, _MASS, _LEVEL, _COUNT = range(6)
+_N, _P, _ODDS, _MASS, _BITS, _COUNT = range(6)
 _QUEUE_N, _QUEUE_P, _QUEUE_PLACE, _QUEUE_COUNT, _HEIGHT, _LOG_MASS, _RATIO, _MODE, _OVER_K, _OVER_REST = range(6, 16)
 
 
@@ -40,44 +43,55 @@ def take(pool: Array, chances: Array, log_stays: Array, key: int, draw: int, fir
 
     `log_stays` is log(1 - chance), which callers know already. `pool` is a whole number of sets of lanes.
     """
-    own_key, large = bits_as(random_bits(key, draw, 0, np.uint64(0)), np.int64), False
-    for low in range(0, len(pool), WIDTH):
-        n, p, log_stay = np.floor(load(pool, 0, low)), load(chances, 0, low), load(log_stays, 0, low)
-        if any_of(p > 0.5):
-            p, log_stay = min(p, 1.0 - p), where(p > 0.5, log(p), log_stay)
-        n = where((n > 0.0) & (n < _LARGEST_TRIALS) & (p > 0.0), n, 0.0)
-        small, mass, level = (n > 0.0) & (n * p < _LARGE_MEAN), 0.0, -1.0
-        if any_of(n * p < _LARGE_MEAN):
-            mass = where(small, exp_and_expm1(n * log_stay)[0], 0.0)
-            level = where(small, uniform(own_key, 0, first + low, lane_numbers(WIDTH)) - mass, -1.0)
-        large |= any_of(n * p >= _LARGE_MEAN)
-        store(w, _N, low, n)
-        store(w, _P, low, p)
-        store(w, _ODDS, low, p / (1.0 - p))
-        store(w, _MASS, low, mass)
-        store(w, _LEVEL, low, level)
-    if large:
-        _reject(w, len(pool), own_key, first)
-    for low in range(0, len(pool), WIDTH):
-        count = _outlasted(load(w, _N, low), load(w, _ODDS, low), load(w, _MASS, low), load(w, _LEVEL, low))
-        if large:
-            count += load(w, _COUNT, low)
-        people, p = load(pool, 0, low), load(chances, 0, low)
+    own_key, members = bits_as(random_bits(key, draw, 0, np.uint64(0)), np.int64), len(pool)
+    any_large = _prepare(pool, chances, log_stays, w) >= _LARGE_MEAN
+    for low in range(0, members, WIDE):
+        _store_wide(w, _MASS, low, exp_and_expm1(_load_wide(w, _MASS, low))[0])
+    for low in range(0, members, WIDTH):
+        store(w, _BITS, low, bits_as(random_bits(own_key, 0, first + low, lane_numbers(WIDTH)), np.float64))
+    for low in range(0, members, WIDTH):
+        level = as_uniform(bits_as(load(w, _BITS, low), np.uint64))
+        store(w, _COUNT, low, _outlasted(load(w, _N, low), load(w, _ODDS, low), load(w, _MASS, low), level))
+    if any_large:
+        _reject(w, members, own_key, first)
+    for low in range(0, members, REGISTER):
+        people, p, count = _load_narrow(pool, 0, low), _load_narrow(chances, 0, low), _load_narrow(w, _COUNT, low)
         count = where(p > 0.5, max(np.floor(people), 0.0) - count, count)
         count = where((people < _LARGEST_TRIALS) & (p == p), count, np.nan)
-        store(chances, 0, low, count)
-        store(pool, 0, low, people - count)
+        _store_narrow(chances, 0, low, count)
+        _store_narrow(pool, 0, low, people - count)
+
+
+@inlined
+def _prepare(pool: Array, chances: Array, log_stays: Array, w: Array) -> float:
+    """Counts the rarer of the two outcomes, and returns the largest mean.
+
+    The mass of 0 is left as its log. Inversion passes over those for whom it is 1, as it is made for the large means.
+    """
+    means = 0.0
+    for low in range(0, len(pool), REGISTER):
+        n, p = np.floor(_load_narrow(pool, 0, low)), _load_narrow(chances, 0, low)
+        log_stay = _load_narrow(log_stays, 0, low)
+        if any_of(p > 0.5):
+            p, log_stay = min(p, 1.0 - p), where(p > 0.5, log(p), log_stay)
+        n = where((n < _LARGEST_TRIALS) & (p > 0.0), max(n, 0.0), 0.0)
+        means = max(means, n * p)
+        _store_narrow(w, _N, low, n)
+        _store_narrow(w, _P, low, p)
+        _store_narrow(w, _ODDS, low, p / (1.0 - p))
+        _store_narrow(w, _MASS, low, where(n * p < _LARGE_MEAN, n * log_stay, 0.0))
+    return largest(means)
 
 
 @inlined
 def _outlasted(n: Lanes, odds: Lanes, mass: Lanes, level: Lanes) -> Lanes:
-    """Takes the chances of 1, 2, 3 ... from what the chance of 0 has left of a uniform level, while any is left."""
-    count, done, reach = bits_as(n, np.int64) & 0 | _WHOLE_BITS, 0, (n + 1.0) * odds
-    while any_of(level > 0.0) and done < len(_SHARES):
+    """Adds the chances of 1, 2, 3 ... to the `mass` of 0, and counts the sums that are short of a uniform `level`."""
+    count, done, reach, excess = bits_as(n, np.uint64) & 0 | _WHOLE_BITS, 0, (n + 1.0) * odds, mass - level
+    while any_of(excess < 0.0) and done < len(_SHARES):
         for term in range(_TERMS_AT_ONCE):
-            count = where(level > 0.0, count + 1, count)
+            count += bits_as(excess, np.uint64) >> 63
             mass *= reach * _SHARES[np.uint64(done + term)] - odds  # (n - k) / (k + 1) times the odds
-            level -= mass
+            excess += mass
         done += _TERMS_AT_ONCE
     return min(bits_as(count, np.float64) - _WHOLE, n)
 
@@ -87,31 +101,29 @@ def _reject(w: Array, members: int, key: int, first: int) -> None:
     """Most first attempts fall where no test is needed. The rest queue for the test, and then for more attempts."""
     for low in range(0, members, WIDTH):
         n, p = load(w, _N, low), load(w, _P, low)
-        count, _, sure = _attempt(n, p, key, 1, first + low, lane_numbers(WIDTH))
-        store(w, _COUNT, low, where(n * p >= _LARGE_MEAN, where(sure, count, -1.0), 0.0))
-    waiting = np.uint64(0)  # unsigned, so that indexing need not allow for counting from the end
+        count, _, sure = _attempt(n, p, bits_as(load(w, _BITS, low), np.uint64))
+        store(w, _COUNT, low, where(n * p >= _LARGE_MEAN, where(sure, count, -1.0), load(w, _COUNT, low)))
+    # Places are unsigned, so that indexing need not allow for counting from the end.
+    places, waiting, attempt = w[_QUEUE_PLACE].view(np.uint64), np.uint64(0), 0
     for place in range(members):
-        w[_QUEUE_PLACE, waiting] = place
+        places[waiting] = place
         waiting += np.uint64(w[_COUNT, place] < 0.0)
-    attempt = 0
     while waiting:
-        attempt += 1
         queued, waiting = bits_as(waiting, np.int64), np.uint64(0)
         for i in range(queued):
-            at = np.uint64(np.int64(w[_QUEUE_PLACE, i]))
-            w[_QUEUE_N, i], w[_QUEUE_P, i] = w[_N, at], w[_P, at]
+            w[_QUEUE_N, i], w[_QUEUE_P, i] = w[_N, places[i]], w[_P, places[i]]
         _test(w, queued, key, attempt, first)
         for i in range(queued):
-            kept, count = w[_QUEUE_PLACE, i], w[_QUEUE_COUNT, i]
-            w[_COUNT, np.uint64(np.int64(kept))] = count
-            w[_QUEUE_PLACE, waiting] = kept
+            kept, count = places[i], w[_QUEUE_COUNT, i]
+            w[_COUNT, kept], places[waiting] = count, kept
             waiting += np.uint64(count < 0.0)
+        attempt += 1
 
 
 @inlined
-def _attempt(n: Lanes, p: Lanes, key: int, attempt: int, first: int, places: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def _attempt(n: Lanes, p: Lanes, bits: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """For p <= ½: a count, the height that its mass must reach beside the mode's, and whether it is sure to."""
-    u, v = uniform_pair(key, attempt, first, places)
+    u, v = as_uniform_pair(bits)
     u, sd = u - 0.5, math.sqrt(n * p * (1.0 - p))
     b = 1.15 + 2.53 * sd
     a = -0.0873 + 0.0248 * b + 0.01 * p
@@ -128,8 +140,9 @@ def _test(w: Array, queued: int, key: int, attempt: int, first: int) -> None:
     Stale entries fill the last lanes.
     """
     for low in range(0, queued, WIDTH):
-        places = bits_as(load(w, _QUEUE_PLACE, low) + _WHOLE, np.uint64) - _WHOLE_BITS
-        k, height, _ = _attempt(load(w, _QUEUE_N, low), load(w, _QUEUE_P, low), key, attempt, first, places)
+        places = bits_as(load(w, _QUEUE_PLACE, low), np.uint64)
+        bits = random_bits(key, attempt, first, places)
+        k, height, _ = _attempt(load(w, _QUEUE_N, low), load(w, _QUEUE_P, low), bits)
         store(w, _QUEUE_COUNT, low, k)
         store(w, _HEIGHT, low, height)
     for low in range(0, queued, WIDTH):

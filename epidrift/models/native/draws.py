@@ -41,15 +41,19 @@ def random_bits(key: int, draw: int, first: int, places: Lanes) -> Lanes:
 
 @inlined
 def uniform(key: int, draw: int, first: int, places: Lanes) -> Lanes:
-    """Strictly between 0 and 1."""
-    return bits_as((random_bits(key, draw, first, places) >> 12) | 0x3FF0000000000000, np.float64) - (1.0 - 2.0**-53)
+    return as_uniform(random_bits(key, draw, first, places))
 
 
 @inlined
-def uniform_pair(key: int, draw: int, first: int, places: Lanes) -> tuple[Lanes, Lanes]:
+def as_uniform(bits: Lanes) -> Lanes:
+    """Strictly between 0 and 1."""
+    return bits_as((bits >> 12) | 0x3FF0000000000000, np.float64) - (1.0 - 2.0**-53)
+
+
+@inlined
+def as_uniform_pair(bits: Lanes) -> tuple[Lanes, Lanes]:
     """Two, of 32 bits each, for the price of one."""
-    bits, one, middle = random_bits(key, draw, first, places), 0x3FF0000000000000, 1.0 - 2.0**-33
-    upper, lower = (bits >> 32) << 20, (bits << 32) >> 12
+    upper, lower, one, middle = (bits >> 32) << 20, (bits << 32) >> 12, 0x3FF0000000000000, 1.0 - 2.0**-33
     return bits_as(upper | one, np.float64) - middle, bits_as(lower | one, np.float64) - middle
 
 

@@ -32,13 +32,19 @@ def log1p(x: Lanes) -> Lanes:
 
 
 @inlined
+def small_expm1(x: Lanes) -> Lanes:
+    """exp(x) - 1, for |x| up to ½ log 2, where it gives the very numbers of `exp_and_expm1`."""
+    return x + x * x * polynomial(_EXPONENTIAL_SERIES, x)
+
+
+@inlined
 def exp_and_expm1(x: Lanes) -> tuple[Lanes, Lanes]:
     """exp(x) and exp(x) - 1, each to full precision, for x up to 700. Anything below -700 counts as -700."""
     x = where(x < -700.0, -700.0, x)
     shifted = x * 1.4426950408889634 + 1.5 * 2.0**52  # leaves x / log 2, rounded, in the low bits
     doublings = shifted - 1.5 * 2.0**52
     rest = (x - doublings * 0.6931471803691238) - doublings * 1.9082149292705877e-10
-    series = rest + rest * rest * polynomial(_EXPONENTIAL_SERIES, rest)
+    series = small_expm1(rest)
     scale = bits_as((bits_as(shifted, np.int64) + 1023) << 52, np.float64)
     return scale * series + scale, scale * series + (scale - 1.0)
 

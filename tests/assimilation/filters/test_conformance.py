@@ -23,7 +23,7 @@ class Unperturbed(EnKF):
     """Gives every member the same reports, so that its spread is too small."""
 
     def analyse(self, anomalies, misses, stream):
-        return [super().analyse(anomalies, misses, stream)[0]._replace(increments=misses[:, None] - anomalies)]
+        return [replace(super().analyse(anomalies, misses, stream)[0], increments=misses[:, None] - anomalies)]
 
 
 class Deaf(Kalman):

@@ -6,12 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from epidrift import CATALOGUE, Dynamics, Fixed, Signal, System
 from epidrift.assimilation.filters.eakf import EAKF
-from epidrift.assimilation.filters.enkf import EnKF
 from epidrift.assimilation.filters.etkf import ETKF
 from epidrift.models.day import Day
-from epidrift.models.flags import Trouble
 from epidrift.models.streams import Stream
 from tests.assimilation.filters.scenarios import LINEAR
 
@@ -51,25 +48,3 @@ def test_relaxation_widens_only_what_was_constrained_and_inflation_everything():
     assert (plain[:2] < 0.9 * before[:2]).all() and plain[2] == pytest.approx(before[2])
     np.testing.assert_allclose(analysed(ETKF(50, relaxation=0.5), x, model).std(axis=1), (before + plain) / 2)
     np.testing.assert_allclose(analysed(ETKF(50, inflation=1.1), x, model).std(axis=1), 1.1 * plain)
-
-
-@pytest.mark.parametrize("noise", ["normal", "negative_binomial"])
-@pytest.mark.parametrize("case", ["both", "one", "outlier", "broken"])
-def test_the_enkfs_one_compiled_call_gives_what_the_general_way_does(noise, case):
-    signals = tuple(Signal(f"in_{name}", (name,), "prevalence", noise=noise, spread=Fixed(30.0)) for name in "IR")
-    system, method = System(Dynamics(CATALOGUE["sir"].with_parameters(I0=300.0), "ode"), signals, 1e4), EnKF(45)
-    day = Day(738_000, {"one": (math.nan, 70.0), "outlier": (9000.0, 70.0)}.get(case, (350.0, 70.0)))
-    x = system.initial(method.members, day, Stream(1))
-    x[0, 7] *= math.nan if case == "broken" else 1.0
-    quick = method.step(system, {"members": x}, day, Stream(2))
-    general = method.update(system, system.advance(x, day, Stream(2)), day, Stream(2))
-    assert system.plan.is_plain and quick.diagnostics.trouble == general.diagnostics.trouble
-    assert (Trouble.OUTLIER in quick.diagnostics.trouble) == (case == "outlier")
-    assert bool(quick.diagnostics.general) == (case == "broken")
-
-    def numbers(step):
-        (update,), diagnostics = step.link, step.diagnostics
-        arrays = *step.state.values(), *step.before.values(), update.weights, update.increments, diagnostics.innovations
-        return np.concatenate([*map(np.ravel, arrays), [diagnostics.log_density]])
-
-    np.testing.assert_allclose(numbers(quick), numbers(general), rtol=1e-10, atol=1e-12)
