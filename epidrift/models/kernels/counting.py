@@ -9,26 +9,22 @@ import math
 import numpy as np
 
 from epidrift.models.arrays import Array
+from epidrift.models.kernels.inversion import LARGEST_MEAN, invert
 from epidrift.models.native import inlined, native
-from epidrift.models.native.draws import as_uniform, as_uniform_pair, random_bits
-from epidrift.models.native.lanes import REGISTER, WIDE, WIDTH, Lanes, any_of, bits_as, lane_numbers, largest, where
+from epidrift.models.native.draws import as_uniform_pair, random_bits
+from epidrift.models.native.lanes import REGISTER, WIDTH, Lanes, any_of, bits_as, lane_numbers, largest, where
 from epidrift.models.native.rows import load, load_and_store, store
-from epidrift.models.native.vector_math import exp_and_expm1, log, log1p
+from epidrift.models.native.vector_math import log, log1p
 
 TILE = 496  # the most members in one call: whole sets of the widest lanes, but not a power of two
 POISSON_TRIALS = 2.0**40  # Bin(n, m / n) is within m / n of Poisson(m) in total variation
 
-_LARGE_MEAN = 40.0  # where the two methods cost the same; rejection is valid from 10
 _LARGEST_TRIALS = 2.0**53
-_TERMS_AT_ONCE = 8
-_WHOLE, _WHOLE_BITS = 2.0**52, 0x433 << 52  # a small whole number added to the one is added to the other
-_SHARES = 1 / np.arange(1.0, 145)  # below _LARGE_MEAN, more successes than these have a chance under 1e-30
 
-_load_wide, _store_wide = load_and_store(WIDE)
 _load_narrow, _store_narrow = load_and_store(REGISTER)
 
-# The rows of the workspace.
-_N, _P, _ODDS, _MASS, _BITS, _COUNT = range(6)
+# The rows of the workspace. Inversion borrows those of the queue.
+_N, _P, _ODDS, _LOG_NONE, _BITS, _COUNT = range(6)
 _QUEUE_N, _QUEUE_P, _QUEUE_PLACE, _QUEUE_COUNT, _HEIGHT, _LOG_MASS, _RATIO, _MODE, _OVER_K, _OVER_REST = range(6, 16)
 
 
@@ -44,14 +40,10 @@ def take(pool: Array, chances: Array, log_stays: Array, key: int, draw: int, fir
     `log_stays` is log(1 - chance), which callers know already. `pool` is a whole number of sets of lanes.
     """
     own_key, members = bits_as(random_bits(key, draw, 0, np.uint64(0)), np.int64), len(pool)
-    any_large = _prepare(pool, chances, log_stays, w) >= _LARGE_MEAN
-    for low in range(0, members, WIDE):
-        _store_wide(w, _MASS, low, exp_and_expm1(_load_wide(w, _MASS, low))[0])
+    any_large = _prepare(pool, chances, log_stays, w) >= LARGEST_MEAN
     for low in range(0, members, WIDTH):
         store(w, _BITS, low, bits_as(random_bits(own_key, 0, first + low, lane_numbers(WIDTH)), np.float64))
-    for low in range(0, members, WIDTH):
-        level = as_uniform(bits_as(load(w, _BITS, low), np.uint64))
-        store(w, _COUNT, low, _outlasted(load(w, _N, low), load(w, _ODDS, low), load(w, _MASS, low), level))
+    invert(w[_N], w[_ODDS], w[_LOG_NONE], w[_BITS], members, w[_QUEUE_N:], w[_COUNT])
     if any_large:
         _reject(w, members, own_key, first)
     for low in range(0, members, REGISTER):
@@ -64,10 +56,7 @@ def take(pool: Array, chances: Array, log_stays: Array, key: int, draw: int, fir
 
 @inlined
 def _prepare(pool: Array, chances: Array, log_stays: Array, w: Array) -> float:
-    """Counts the rarer of the two outcomes, and returns the largest mean.
-
-    The mass of 0 is left as its log. Inversion passes over those for whom it is 1, as it is made for the large means.
-    """
+    """Turns to the rarer outcome, and returns the largest mean. Large ones tell inversion that P(0) = 1."""
     means = 0.0
     for low in range(0, len(pool), REGISTER):
         n, p = np.floor(_load_narrow(pool, 0, low)), _load_narrow(chances, 0, low)
@@ -79,21 +68,8 @@ def _prepare(pool: Array, chances: Array, log_stays: Array, w: Array) -> float:
         _store_narrow(w, _N, low, n)
         _store_narrow(w, _P, low, p)
         _store_narrow(w, _ODDS, low, p / (1.0 - p))
-        _store_narrow(w, _MASS, low, where(n * p < _LARGE_MEAN, n * log_stay, 0.0))
+        _store_narrow(w, _LOG_NONE, low, where(n * p < LARGEST_MEAN, n * log_stay, 0.0))
     return largest(means)
-
-
-@inlined
-def _outlasted(n: Lanes, odds: Lanes, mass: Lanes, level: Lanes) -> Lanes:
-    """Adds the chances of 1, 2, 3 ... to the `mass` of 0, and counts the sums that are short of a uniform `level`."""
-    count, done, reach, excess = bits_as(n, np.uint64) & 0 | _WHOLE_BITS, 0, (n + 1.0) * odds, mass - level
-    while any_of(excess < 0.0) and done < len(_SHARES):
-        for term in range(_TERMS_AT_ONCE):
-            count += bits_as(excess, np.uint64) >> 63
-            mass *= reach * _SHARES[np.uint64(done + term)] - odds  # (n - k) / (k + 1) times the odds
-            excess += mass
-        done += _TERMS_AT_ONCE
-    return min(bits_as(count, np.float64) - _WHOLE, n)
 
 
 @native
@@ -102,7 +78,7 @@ def _reject(w: Array, members: int, key: int, first: int) -> None:
     for low in range(0, members, WIDTH):
         n, p = load(w, _N, low), load(w, _P, low)
         count, _, sure = _attempt(n, p, bits_as(load(w, _BITS, low), np.uint64))
-        store(w, _COUNT, low, where(n * p >= _LARGE_MEAN, where(sure, count, -1.0), load(w, _COUNT, low)))
+        store(w, _COUNT, low, where(n * p >= LARGEST_MEAN, where(sure, count, -1.0), load(w, _COUNT, low)))
     # Places are unsigned, so that indexing need not allow for counting from the end.
     places, waiting, attempt = w[_QUEUE_PLACE].view(np.uint64), np.uint64(0), 0
     for place in range(members):

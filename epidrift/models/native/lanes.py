@@ -226,9 +226,10 @@ def bits_as(typing: Any, value: Any, number: Any) -> Any:
 
 @intrinsic
 def convert(typing: Any, value: Any, number: Any) -> Any:
-    """To a shorter integer, from a signed integer to a float and back, or from a float to a longer one."""
+    """To a shorter integer, from a signed integer to a float and back, or between the two lengths of float."""
     real = isinstance(getattr(value, "dtype", value), types.Float), isinstance(number.instance_type, types.Float)
     name = {(False, False): "trunc", (False, True): "sitofp", (True, False): "fptosi", (True, True): "fpext"}[real]
+    name = "fptrunc" if all(real) and number.instance_type == types.float32 else name
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return getattr(builder, name)(values[0], context.get_value_type(signature.return_type))

@@ -20,14 +20,14 @@ def _move(context: Any, builder: Any, signature: Any, values: Any, kind: LanesTy
     array_type, (row, low), storing = signature.args[0], values[1:3], len(values) == 4
     array, vector = context.make_array(array_type)(context, builder, values[0]), context.get_value_type(kind)
     length, width = builder.extract_value(array.shape, array_type.ndim - 1), low.type(kind.width)
-    packed = array_type.dtype == types.float64 and array_type.layout == "C"
+    packed = array_type.dtype == kind.dtype and array_type.layout == "C"
 
     def cell(column: Any) -> Any:
         return get_item_pointer(context, builder, array_type, array, [row, column][-array_type.ndim :])
 
     def directly() -> Any:
         address = builder.bitcast(cell(low), vector.as_pointer())
-        return builder.store(values[3], address, align=8) if storing else builder.load(address, align=8)
+        return builder.store(values[3], address, align=4) if storing else builder.load(address, align=4)
 
     def through_memory() -> Any:
         room, start, stop = alloca_once(builder, vector), low, builder.add(low, width)
@@ -36,7 +36,7 @@ def _move(context: Any, builder: Any, signature: Any, values: Any, kind: LanesTy
         builder.store(values[3] if storing else vector(None), room)
         with for_range(builder, stop, start) as loop:
             lane = builder.gep(builder.bitcast(room, vector.element.as_pointer()), [builder.sub(loop.index, low)])
-            ends = [(cell(loop.index), array_type.dtype), (lane, types.float64)]
+            ends = [(cell(loop.index), array_type.dtype), (lane, kind.dtype)]
             (source, given), (target, wanted) = reversed(ends) if storing else ends
             builder.store(context.cast(builder, builder.load(source), given, wanted), target)
         return builder.load(room)
@@ -54,8 +54,8 @@ def _move(context: Any, builder: Any, signature: Any, values: Any, kind: LanesTy
 
 
 @cache
-def load_and_store(width: int, checked: bool = False) -> tuple[Any, Any]:
-    kind = LanesType(types.float64, width)
+def load_and_store(width: int, checked: bool = False, number: Any = types.float64) -> tuple[Any, Any]:
+    kind = LanesType(number, width)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         moved = _move(context, builder, signature, values, kind, checked)
