@@ -172,8 +172,8 @@ class SystemTangent:
 
     @property
     def _flow_step(self) -> float:
-        """In people: large enough to show beside the population, through rounding error."""
-        return _NUDGE * 100 if self.smooth.log_scale else 1e-9 * self.smooth.population
+        """In people: where rounding beside the population and the curvature of conserving it do equal harm."""
+        return _NUDGE * 100 if self.smooth.log_scale else 3e-9 * self.smooth.population
 
     @cached_property
     def _steps(self) -> Array:
