@@ -39,10 +39,9 @@ def measure(setting: Setting) -> Iterator[Line]:
     window = ("--as-of", FIRST + timedelta(days - 1))
     if not setting.toy:  # to compile
         daily_run(setting, project, *window, "--set", "filter.members=20", "--workers", 1)
-    one, two = (
-        daily_run(setting, project, *window, "--set", f"filter.members={members}", "--workers", count)
-        for count in (1, 2)
-    )
+    heavy, rounds = (*window, "--set", f"filter.members={members}"), 1 if setting.toy else 3
+    turns = [[daily_run(setting, project, *heavy, "--workers", count) for count in (1, 2)] for _ in range(rounds)]
+    one, two = (min(runs, key=lambda run: run.flow) for runs in zip(*turns, strict=True))
     provinces = epidrift.open(two.output)["analysis"].sizes["location"]
     yield Line(
         f"{provinces} provinces, {members:,} members, {days} days, 2 workers",
@@ -53,4 +52,7 @@ def measure(setting: Setting) -> Iterator[Line]:
         theirs=duration(one.flow),
         note=same_cubes(two.output, one.output, ["analysis", "smoothed", "forecast/weekly"]),
     )
+    each_turn = ", ".join(f"{first.flow / second.flow:.2f}×" for first, second in turns)
+    whole = f"{one.command / two.command:.2f}× for the whole commands"
+    yield Line("↳ each turn by itself", note=f"{each_turn}; {whole}")
     yield from two.lines_beside(one, "1 worker")

@@ -1,5 +1,7 @@
 """`epidrift run`."""
 
+import os
+
 import typer
 
 from epidrift.cli.options import AsOf, Mirror, Output, Overrides, ProjectFile, Scheduler, Workers, run_options
@@ -16,6 +18,11 @@ def run(
 ) -> None:
     """Assimilate the feeds, forecast, commit the cubes and write the report."""
     options = run_options(project, output, mirror, overrides, workers, scheduler)
+
+    if not options.scheduler and (options.workers or os.cpu_count() or 1) > 1:
+        from epidrift.tasks.nursery import open_nursery
+
+        open_nursery()
 
     from epidrift.tasks.server import orchestration
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from prefect import flow
 
 from epidrift.tasks import daily as steps
-from epidrift.tasks.announcing import announce
+from epidrift.tasks.announcing import announce, start_pictures
 from epidrift.tasks.cluster import Cluster
 from epidrift.tasks.ingest import read_feeds
 from epidrift.tasks.naming import name_run
@@ -20,17 +20,16 @@ def daily_flow(path: Path, as_of: date | None = None, options: RunOptions = RunO
     project = options.load(path)
     name_run(project, as_of)
     surveillance = read_feeds(project).as_of(as_of)
-    with (
-        Cluster(options.workers, options.scheduler) as cluster,
-        steps.transaction(project, surveillance, cluster) as run,
-    ):
-        name_run(project, as_of, run.origin)
-        steps.store_observations(run)
-        steps.nowcast(run)
-        if steps.find_checkpoints(run):
-            steps.assimilate(run)
-            steps.forecast(run)
-            steps.score(run)
-        steps.note_warnings(run)
-    steps.publish(project, run.changed)
-    return announce(run)
+    with Cluster(options.workers, options.scheduler) as cluster:
+        with steps.transaction(project, surveillance, cluster) as run:
+            name_run(project, as_of, run.origin)
+            steps.store_observations(run)
+            steps.nowcast(run)
+            if steps.find_checkpoints(run):
+                steps.assimilate(run)
+                steps.forecast(run)
+                steps.score(run)
+            steps.note_warnings(run)
+        pictures = start_pictures(run)
+        steps.publish(project, run.changed)
+        return announce(run, pictures)

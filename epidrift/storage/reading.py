@@ -102,6 +102,13 @@ class Snapshot(Reader):
 
     def __init__(self, root: zarr.Group, place: str) -> None:
         self._root, self._place = root, place
+        self._cubes: dict[str, xr.Dataset | None] = {}
+
+    def read(self, group: str) -> xr.Dataset | None:
+        if group not in self._cubes:
+            self._cubes[group] = super().read(group)
+        cube = self._cubes[group]
+        return None if cube is None else cube.copy()
 
     @contextmanager
     def _reading(self) -> Iterator[zarr.Group]:

@@ -1,5 +1,6 @@
 """The last step of the daily flow: tell Prefect how things stand."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from prefect import get_run_logger
@@ -15,9 +16,19 @@ from epidrift.tasks.markdown import artifact_key
 from epidrift.tasks.step import step
 from epidrift.tasks.summary import RunSummary
 
+Pictures = Callable[[], str] | None
+
+
+def start_pictures(run: DailyRun) -> Pictures:
+    """They take two seconds, which a worker can spend while the report is written. A temporary server shows none."""
+    if not (run.changed and get_current_settings().server.ui.enabled):
+        return None
+    store = Store(run.project.output, run.project.settings.storage)
+    return run.cluster.meanwhile(daily_artifacts.forecast_pictures, store)
+
 
 @step
-def announce(run: DailyRun) -> RunSummary:
+def announce(run: DailyRun, pictures: Pictures) -> RunSummary:
     """Emits events, and leaves artifacts if there is news. It writes nothing to the store."""
     project, summary = run.project, run.summary()
     results = Store(project.output, project.settings.storage).snapshot()
@@ -29,7 +40,8 @@ def announce(run: DailyRun) -> RunSummary:
         get_run_logger().warning("%s", finding.text)
     lasting = [each.text for each in found if each.kind in (findings.Kind.FAILED, findings.Kind.STALE)]
     if run.changed or new:
-        _leave_artifacts(run, results, list(dict.fromkeys([*lasting, *(each.text for each in new), *summary.notes])))
+        warnings = list(dict.fromkeys([*lasting, *(each.text for each in new), *summary.notes]))
+        _leave_artifacts(run, results, warnings, pictures)
     return replace(summary, alerts=tuple(each.text for each in new if each.kind is not findings.Kind.FAILED))
 
 
@@ -48,7 +60,7 @@ def _findings(run: DailyRun, results: Reader, told: alerts.Told) -> list[finding
     ]
 
 
-def _leave_artifacts(run: DailyRun, results: Reader, warnings: list[str]) -> None:
+def _leave_artifacts(run: DailyRun, results: Reader, warnings: list[str], pictures: Pictures) -> None:
     settings = run.project.settings
 
     def leave(key: str, title: str, text: str) -> None:
@@ -57,8 +69,7 @@ def _leave_artifacts(run: DailyRun, results: Reader, warnings: list[str]) -> Non
 
     leave("warnings", "Warnings", daily_artifacts.warning_list(warnings))
     if run.changed:
-        now = overview(results)
         leave("scores", "Scores", daily_artifacts.recent_scores(results, settings.signals))
-        if get_current_settings().server.ui.enabled:  # Pictures take a second, and a temporary server cannot show them.
-            leave("forecasts", "Forecasts", daily_artifacts.forecast_pictures(results, now))
-        leave("rt", "Rt", daily_artifacts.rt_table(now))
+        if pictures:
+            leave("forecasts", "Forecasts", pictures())
+        leave("rt", "Rt", daily_artifacts.rt_table(overview(results)))

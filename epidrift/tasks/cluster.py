@@ -4,7 +4,7 @@ import logging
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 from typing import Any, Self, TypeVar
 
@@ -14,6 +14,7 @@ from distributed.comm import CommClosedError
 
 from epidrift.errors import RunError
 from epidrift.tasks.interrupts import sheltered
+from epidrift.tasks.nursery import start_method
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -53,7 +54,7 @@ class Cluster:
     def client(self) -> Client:
         if self._scheduler is not None:
             return self._connect(self._scheduler)
-        with sheltered(), dask.config.set(_QUIET):
+        with sheltered(), dask.config.set({**_QUIET, "distributed.worker.multiprocessing-method": start_method()}):
             self._local = LocalCluster(
                 n_workers=self._workers,
                 threads_per_worker=1,
@@ -99,6 +100,13 @@ class Cluster:
             future.release()
             submit(1)
             yield result
+
+    def meanwhile(self, function: Callable[[Job], Result], job: Job) -> Callable[[], Result]:
+        """Starts work that needs this machine's files on a worker, if one is running here. If not, it is put off."""
+        if self._local is None or self._workers == 1:
+            return partial(function, job)
+        future = self.client.submit(_Call(function, job), key=f"{function.__name__}-{os.urandom(8).hex()}")
+        return lambda: self.get([future])[0]
 
     def run(self, function: Callable[..., Any], count: int, *arguments: Sequence[Any]) -> list[Any]:
         """As a `Placement`: each block keeps to its own worker, for as long as that worker lives."""

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from epidrift.report.sections.standing import TRENDS
-from epidrift.storage.overview import Overview
+from epidrift.storage import Store
+from epidrift.storage.overview import Overview, overview
 from epidrift.storage.reading import Reader
 from epidrift.tasks.markdown import escaped
 
@@ -30,9 +31,10 @@ def rt_table(now: Overview) -> str:
     return f"Medians, with 90% intervals.\n\n{table}{_left_out(len(now.table) - len(rows))}"
 
 
-def forecast_pictures(results: Reader, now: Overview) -> str:
+def forecast_pictures(store: Store) -> str:
     from epidrift.report.pictures import forecast_picture
 
+    now = overview(results := store.snapshot())
     shown = _likeliest_growing(now).head(_MOST_PICTURES).index
     encoded = (base64.b64encode(forecast_picture(results, location)).decode() for location in shown)
     pictures = "\n\n".join(f"![The forecast, and Rt](data:image/png;base64,{each})" for each in encoded)
