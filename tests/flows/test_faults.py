@@ -253,16 +253,21 @@ def test_a_cluster_with_no_shared_disk_loses_a_worker_and_gives_the_same(start, 
 
 
 @pytest.mark.reproduce
-def test_a_local_worker_that_is_killed_is_replaced(path, undisturbed, prefect_server, tmp_path):
+@pytest.mark.parametrize("victim", ["worker", "nursery"])
+def test_a_local_worker_that_is_killed_is_replaced(path, undisturbed, prefect_server, tmp_path, victim):
     with started("epidrift", "run", path, "--workers=2", log=tmp_path / "log") as process:
-        wait_for(lambda: [each for each in process.children() if has_loaded(each, "llvmlite")], "work")[0].kill()
+        worker = wait_for(lambda: busy_workers(process), "work")[0]
+        family = process.children(recursive=True)
+        (worker if victim == "worker" else worker.parent()).kill()
         assert process.wait(300) == 0
+        wait_for(lambda: not any(map(alive, family)), "the processes to go", 90)
     assert "Traceback" not in (tmp_path / "log").read_text()
     assert same(state(output_of(path)), expected_state(undisturbed[0]))
 
 
-def has_loaded(process, library):
-    return alive(process) and any(library in each.path for each in process.memory_maps())
+def busy_workers(process):
+    grandchildren = (each for each in process.children(recursive=True) if alive(each) and each.ppid() != process.pid)
+    return [each for each in grandchildren if each.cpu_times().user > 0.25]
 
 
 @pytest.mark.reproduce

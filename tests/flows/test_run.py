@@ -43,16 +43,19 @@ def test_two_first_runs_at_once_end_cleanly_and_are_recorded_in_full(tmp_path, h
 
 
 @pytest.mark.parametrize(
-    ("number", "status"),
+    ("number", "status", "started"),
     [
-        (signal.SIGINT, 130),
-        pytest.param(signal.SIGKILL, -9, marks=pytest.mark.reproduce),
+        (signal.SIGINT, 130, 2),  # a tracker and the nursery
+        (signal.SIGINT, 130, 5),  # those, the server and two workers
+        pytest.param(signal.SIGKILL, -9, 5, marks=pytest.mark.reproduce),
     ],
 )
-def test_a_signal_as_the_workers_start_leaves_no_traceback_no_process_and_no_commit(tmp_path, home, number, status):
+def test_a_signal_as_the_workers_start_leaves_no_traceback_no_process_and_no_commit(
+    tmp_path, home, number, status, started
+):
     path = towns.write(tmp_path)
     with run(path, home, "--workers=2") as process:
-        wait_for(lambda: len(process.children()) >= 4 or not alive(process), "the server, a tracker and two workers")
+        wait_for(lambda: len(process.children(recursive=True)) >= started or not alive(process), "its processes")
         family = process.children(recursive=True)
         (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
         assert process.wait(200) == status
