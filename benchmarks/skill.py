@@ -1,6 +1,7 @@
 """Runs the backtests behind docs/forecasts.md, and prints each one's skill."""
 
 import argparse
+import os
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -11,9 +12,7 @@ from pathlib import Path
 from benchmarks import stress_feeds
 from benchmarks.results import markdown
 from benchmarks.setting import ROOT, Setting, hardware
-from epidrift.flows.backtest import backtest_flow
 from epidrift.tasks.options import RunOptions
-from epidrift.tasks.server import orchestration
 
 ADJUSTMENTS = ("pooling", "damping", "season", "recalibrate")
 ITALIAN_VARIANTS = """
@@ -59,6 +58,8 @@ class Backtest:
     overrides: tuple[str, ...] = ()
 
     def cells(self, folder: Path) -> list[str]:
+        from epidrift.flows.backtest import backtest_flow
+
         project, start = folder / f"{self.example}.toml", time.perf_counter()
         project.write_text((ROOT / "examples" / project.name).read_text(encoding="utf-8") + self.added, "utf-8")
         options = RunOptions(mirror=self.mirror, overrides=self.overrides)
@@ -101,6 +102,9 @@ def main() -> None:
     parser.add_argument("words", nargs="?", default="", help='only those whose names hold these, such as "defaults"')
     words, headings = parser.parse_args().words, ["Backtest", "Forecasts", "Logs / counts / 95% coverage", "Time"]
     print(hardware(), markdown([headings, ["---"] * len(headings)]), sep="\n\n", flush=True)
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")  # before Prefect is imported
+    from epidrift.tasks.server import orchestration
+
     with ExitStack() as resources, orchestration():
         setting = Setting(resources)
         for name, backtest in backtests(setting):
