@@ -1,6 +1,7 @@
 """A stored fit in words and rows, for the terminal and as Markdown."""
 
 import math
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -102,6 +103,8 @@ def _rows(fit: xr.Dataset, dim: str, columns: Mapping[str, str]) -> Rows:
 def _number(column: str, value: float) -> str:
     if math.isnan(value):
         return ""
+    if abs(value) < sys.float_info.min:  # A draw that was cut at a bound of 0 is kept just inside it.
+        value = 0.0
     if column in ("ess", "reports") or 1e4 <= abs(value) < 1e9:
         return f"{value:,.0f}"
     shares = ("rhat", "r2", "contraction", "coverage_50", "coverage_95")
