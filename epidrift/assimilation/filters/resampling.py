@@ -18,6 +18,7 @@ from epidrift.models.system import System
 Picks = NDArray[np.intp]  # for each new particle, the old one that it copies
 
 _GOLDEN_SHARE = (math.sqrt(5) - 1) / 2
+_FAINT = 1e-30
 
 
 @summing
@@ -57,7 +58,22 @@ def _total(numbers: Array) -> float:
 
 @native
 def reweighted(weights: Array, scores: Array) -> tuple[Array, float]:
-    """`normalised` of log(weights) + scores."""
+    """`normalised` of log(weights) + scores. It takes the logs only if the best scores had next to no weight."""
+    after, peak = _below_the_best(weights, scores)
+    total = _total(after)
+    if total < _FAINT:
+        for particle in range(len(after)):
+            after[particle] = math.log(weights[particle]) + scores[particle] if weights[particle] > 0.0 else -math.inf
+        after, peak = _below_the_best(np.ones(len(after)), after)
+        total = _total(after)
+    for particle in range(len(after)):
+        after[particle] *= 1.0 / total
+    return after, peak + math.log(total)
+
+
+@native
+def _below_the_best(weights: Array, scores: Array) -> tuple[Array, float]:
+    """weights × exp(scores - peak), and that peak: the best score of any particle with weight."""
     peaks, after = -math.inf, np.empty(len(weights))
     for low in range(0, len(weights), WIDE):
         peaks = max(peaks, where(load_within(weights, 0, low) > 0.0, load_within(scores, 0, low), -math.inf))
@@ -65,10 +81,7 @@ def reweighted(weights: Array, scores: Array) -> tuple[Array, float]:
     for low in range(0, len(weights), WIDE):
         below = load_within(scores, 0, low) - peak
         store_within(after, 0, low, load_within(weights, 0, low) * where(below < -700.0, 0.0, bounded_exp(below, 0.0)))
-    total = _total(after)
-    for particle in range(len(after)):
-        after[particle] *= 1.0 / total
-    return after, peak + math.log(total)
+    return after, peak
 
 
 @native
@@ -79,7 +92,8 @@ def systematic(weights: Array, offset: float) -> Picks:
     picks, passed = np.zeros(count + 1, np.intp), 0.0
     for particle in range(count):
         if weights[particle] > 0.0:
-            picks[min(int(passed * count + 1.0 - offset), count)] = particle
+            first = passed * count + 1.0 - offset
+            picks[int(first) if first < count else count] = particle
             passed += weights[particle]
     for place in range(1, count):
         picks[place] = max(picks[place], picks[place - 1])

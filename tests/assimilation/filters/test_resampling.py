@@ -1,8 +1,9 @@
 import numpy as np
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
+from scipy import special
 
-from epidrift.assimilation.filters.resampling import jittered, representatives, resample, systematic
+from epidrift.assimilation.filters.resampling import jittered, representatives, resample, reweighted, systematic
 from epidrift.models.streams import Stream
 
 WEIGHTS = st.lists(st.sampled_from([0.0, 1e-200]) | st.floats(0.01, 100), min_size=1, max_size=60).filter(any)
@@ -39,3 +40,15 @@ def test_jitter_keeps_the_mean_the_covariance_and_a_constant_row():
     assert len(np.unique(moved[0])) == len(a) and (moved[2] == 0.1).all()
     np.testing.assert_allclose(moved.mean(axis=1), z @ weights, rtol=0.04)
     np.testing.assert_allclose(np.cov(moved[:2]), np.cov(z[:2], aweights=weights), rtol=0.03)
+
+
+@given(st.lists(st.tuples(st.sampled_from([0.0, 1e-310, 1e-308, 1e-40, 0.3]), st.floats(-900, 0)), max_size=40))
+@example([(1e-310, 0.0)])
+@example([(1.0, -701.0), (1e-308, 0.0)])
+def test_reweighting_is_bayes_rule_even_when_the_best_particle_had_next_to_no_weight(others):
+    weights, scores = map(np.array, zip((1.0, -800.0), *others, strict=True))
+    with np.errstate(divide="ignore"):
+        logs = np.log(weights) + scores
+    after, log_density = reweighted(weights, scores)
+    np.testing.assert_allclose(after, special.softmax(logs), rtol=1e-9, atol=1e-250)
+    np.testing.assert_allclose(log_density, special.logsumexp(logs), atol=1e-9)
