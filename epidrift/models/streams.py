@@ -28,6 +28,8 @@ class Stream:
     def __post_init__(self) -> None:
         if type(self.key) is not int or not -(2**63) <= self.key < 2**63:
             self.key = _signed(self.key)
+        if type(self.first) is not int:  # Kernels that are called by address take a 64-bit integer.
+            self.first = int(self.first)
 
     def child(self, *labels: int | str) -> "Stream":
         key = self.key

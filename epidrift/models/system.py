@@ -99,9 +99,16 @@ class System:
         level_noise = rest.pop("level_noise", self.level_noise)
         return replace(self, dynamics=dynamics, level_noise=level_noise, amendments={**self.amendments, **rest})
 
+    def _own(self, x: Array) -> Array:
+        """`x`, contiguous. Compiled code would read and write past the end of another system's members."""
+        if len(x) != self.layout.rows:
+            cause = f"they have {len(x)} rows, and this system has {self.layout.rows} rows."
+            raise InputError("members", cause, "Use those of a system with the same model, signals and unknowns.")
+        return np.ascontiguousarray(x, float)
+
     def values(self, x: Array, day: Day) -> Array:
         """(parameters.names, members): the day's values on their natural scales."""
-        p = self.parameters.values(x[self.layout.unknowns], day.ordinal)
+        p = self.parameters.values(self._own(x)[self.layout.unknowns], day.ordinal)
         for row, value in enumerate(day.inputs):
             p[len(self.model.parameters) + row] = value
         return p
@@ -128,7 +135,7 @@ class System:
     def advance(self, x: Array, day: Day, stream: Stream, adjust: Adjust | None = None) -> Array:
         plan = self.plan
         if adjust is None and plan.advances_whole and type(stream) is Stream:
-            x, today = np.ascontiguousarray(x, float), plan.today(day)
+            x, today = self._own(x), plan.today(day)
             return advancing.whole_day(x, plan.tables, today, stream.key, stream.first, *plan.kernels)
         shocks = self.shock_count - (not (self.level_noise or day.unrest))
         x = self.perturb(x, day, stream.child(advancing.SHOCKS).normal(shocks, x.shape[1]))
@@ -145,7 +152,7 @@ class System:
 
     def perturb(self, x: Array, day: Day, shocks: Array) -> Array:
         """A copy of `x` after the day's drift of parameters and shock to the level, for given standard normals."""
-        x, algebra, rt = np.array(x, float, order="C"), self.dynamics.algebra, _NOTHING
+        x, algebra, rt = self._own(x).copy(), self.dynamics.algebra, _NOTHING
         if self.plan.needs_rt:
             given = x[self.layout.compartments], self.values(x, day)
             rt = algebra.rt(*given)[None] if algebra.rt_formula is None else rt_kernel(algebra)(*given)
@@ -154,6 +161,7 @@ class System:
 
     def report(self, x: Array, flows: Array, p: Array, day: Day) -> None:
         """In place: pass the day's flows through each signal's delay, and add them to its expected report."""
+        self._own(x)
         advancing.report(x, flows, p, self.plan.tables, self.plan.today(day))
 
     def spread(self, index: int, x: Array, day: Day) -> Array | float:
@@ -167,7 +175,7 @@ class System:
     def observe(self, x: Array, day: Day) -> Observed:
         plan, signals = self.plan, range(len(self.signals))
         medians = [] if plan.knows_spreads else [float(np.median(self.spread(each, x, day))) for each in signals]
-        return Observed(*observing.observe(np.ascontiguousarray(x), plan.tables, plan.today(day, medians)))
+        return Observed(*observing.observe(self._own(x), plan.tables, plan.today(day, medians)))
 
     def log_likelihood(self, x: Array, day: Day) -> Array:
         rows = [
@@ -184,10 +192,10 @@ class System:
         return self.signals[index].family.draw(expected, self.spread(index, x, day), generator)
 
     def to_analysis(self, x: Array) -> Array:
-        return scales.to_logs(np.ascontiguousarray(x), self.plan.tables) if self.log_scale else x.copy()
+        return scales.to_logs(self._own(x), self.plan.tables) if self.log_scale else x.copy()
 
     def from_analysis(self, z: Array, like: Array) -> Array:
-        layout, x, z, like = self.layout, np.empty(z.shape), np.ascontiguousarray(z), np.ascontiguousarray(like)
+        layout, x, z, like = self.layout, np.empty(z.shape), self._own(z), np.ascontiguousarray(like)
         if like.shape != z.shape:
             like = np.broadcast_to(like, z.shape).copy()
         scales.to_states(z, _NOTHING, _NOTHING, like, self.plan.tables, x)

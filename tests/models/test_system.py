@@ -94,3 +94,21 @@ def test_a_day_or_a_state_of_another_system_is_refused():
         system.advance(x, Day(START, weekday=(1.0, 1.0)), Stream(1))
     with pytest.raises(ValueError, match="rows"):
         system.advance(x[1:], Day(START), Stream(1))
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda system, x, day: system.advance(x, day, Stream(1)),
+        lambda system, x, day: system.advance(x, day, Stream(1), adjust=lambda p: None),
+        lambda system, x, day: system.summarise(x, day),
+        lambda system, x, day: system.observe(x, day),
+        lambda system, x, day: system.report(x, np.zeros((2, 5)), np.zeros((9, 5)), day),
+        lambda system, x, day: system.to_analysis(x),
+        lambda system, x, day: system.from_analysis(x, x),
+    ],
+)
+def test_the_members_of_another_system_are_refused(use):
+    prompt, late = (System(Dynamics(SIR), (replace(CASES, delay=delay),), 1e5) for delay in (0.0, 3.0))
+    with pytest.raises(InputError, match=f"has {late.layout.rows} rows"):
+        use(late, prompt.initial(5, Day(START), Stream(1)), Day(START, (1.0,)))
