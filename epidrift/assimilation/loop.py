@@ -1,7 +1,8 @@
 """The one time loop, which serves every filter."""
 
 import contextvars
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import count, islice, repeat
 
@@ -49,6 +50,9 @@ def assimilate(
 
     With `recover`, predictions that keep missing on one side widen the model's noise until they stop. Turn it off
     for the likelihood of the model as declared. `changes` gives the system in force from each day's ordinal on.
+
+    Days may be read and computed ahead, unless they come from a generator. So do not edit a moment's state in passing:
+    start a new run from an edited copy.
     """
     pending = sorted((changes or {}).items(), reverse=True)
     # NumPy's warnings are off within a step alone. Entering `errstate` afresh would cost a tenth of a quick day.
@@ -68,7 +72,8 @@ def assimilate(
             batch, index, ready = [day], 0, []
         if ordinary_steps and not ready:
             most = 1 + _NUMBERS_AT_ONCE // state["members"].size
-            ready = ordinary_steps(system, state, batch[index : index + most], stream)[::-1]
+            with suppress(RunError):  # The fault may lie in a later day, or in one that never comes.
+                ready = ordinary_steps(system, state, batch[index : index + most], stream)[::-1]
         try:
             step = ready.pop() if ready else quietly(method.step, system, state, day, stream.child(day.ordinal))
         except (RunError, np.linalg.LinAlgError) as error:
@@ -80,8 +85,8 @@ def assimilate(
 
 def _in_batches(days: Iterable[Day]) -> Iterator[tuple[Day, list[Day], int]]:
     """Each day, those that it was read with, and its place among them."""
-    days = iter(days)
-    while batch := list(islice(days, _DAYS_AT_ONCE)):
+    days, most = iter(days), 1 if isinstance(days, Generator) else _DAYS_AT_ONCE
+    while batch := list(islice(days, most)):
         yield from zip(batch, repeat(batch), count())
 
 

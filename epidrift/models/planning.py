@@ -56,7 +56,7 @@ class Plan:
         none, usual, ones, zeros = self._unsaid
         numbers = (
             day.ordinal,
-            *(day.reports or none),
+            *(day.reports if len(day.reports) else none),
             *(spreads or day.dispersion or usual),
             *(day.weekday or ones),
             *(day.continues or zeros),

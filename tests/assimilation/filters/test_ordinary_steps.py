@@ -6,7 +6,7 @@ import pickle
 import numpy as np
 import pytest
 
-from epidrift import CATALOGUE, Dynamics, Fixed, Signal, Stream, System, assimilate
+from epidrift import CATALOGUE, Dynamics, Fixed, RunError, Signal, Stream, System, assimilate
 from epidrift.assimilation.filters.enkf import EnKF
 from epidrift.assimilation.filters.particle import Particle
 from epidrift.models.day import Day
@@ -85,6 +85,33 @@ def test_a_broken_member_is_left_to_the_general_way(kind, simulator, noise):
     state["members"][0, 7] = math.nan
     assert not method.ordinary_steps(system, state, days, Stream(2))
     assert method.step(system, state, days[0], Stream(2)).diagnostics.general == Trouble.NOT_FINITE
+
+
+def test_a_fault_in_a_day_taken_ahead_comes_on_that_day_or_not_at_all():
+    model = CATALOGUE["sir"].with_parameters(I0=3000.0, beta=1.5, gamma=0.1)
+    system = System(Dynamics(model, "exact"), (Signal("cases", ("infection",)),), 1e8)
+    days, done = [Day(FIRST + day, (math.nan,)) for day in range(8)], []
+    with pytest.raises(RunError, match=r"^on 2021-08-02, "):
+        for moment in assimilate(Particle(2), system, days, Stream(1)):
+            done.append(moment.day)
+    assert done == days[:4]
+    changes = {FIRST + 2: system.amended({"beta": 0.05})}
+    assert len(list(assimilate(Particle(2), system, days, Stream(1), changes=changes))) == len(days)
+
+
+def test_days_from_a_generator_are_not_read_before_they_are_needed():
+    done = []
+    days = (Day(FIRST + len(done), (310.0, 30.0)) for _ in range(5))
+    for moment in assimilate(EnKF(45), declared("ode", "normal"), days, Stream(2)):
+        done.append(moment.day.ordinal - FIRST)
+    assert done == [0, 1, 2, 3, 4]
+
+
+def test_a_report_of_zero_in_an_array_is_a_report():
+    system = System(Dynamics(CATALOGUE["sir"].with_parameters(I0=3.0)), (Signal("cases", ("infection",)),), 1e5)
+    (plain,), (array,) = (assimilate(EnKF(45), system, [Day(FIRST, row)], Stream(2)) for row in ((0.0,), np.zeros(1)))
+    assert array.step.diagnostics.log_density < 0
+    np.testing.assert_array_equal(numbers(array), numbers(plain))
 
 
 def test_the_kernels_addresses_do_not_travel_to_another_process():
