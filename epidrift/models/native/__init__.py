@@ -7,7 +7,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
+from llvmlite.binding import get_host_cpu_name
 from numba import njit
+from numba.core import codegen, config
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -17,8 +19,10 @@ def native(function: Function, *, reorder: bool = False, **options: Any) -> Func
 
     Numba renews that code only when the function's own file changes, although it holds copies of all that it calls.
     So the name under which it is kept includes a digest of whatever its module has imported from this package.
+    It covers the processor too: two kinds that compiled at once into a shared folder could else swap their code.
     """
-    function.__qualname__ += "_" + hashlib.sha256(" ".join(sorted(set(_imported(function)))).encode()).hexdigest()[:10]
+    sources = " ".join([_processor(), *sorted(set(_imported(function)))])
+    function.__qualname__ += "_" + hashlib.sha256(sources.encode()).hexdigest()[:10]
     # NaN and infinity must survive, and sums keep their order unless asked: no other fast-math flag is safe.
     fastmath = {"contract", "reassoc"} if reorder else {"contract"}
     settings = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
@@ -37,6 +41,12 @@ def brief(function: Function) -> Function:
 def summing(function: Function) -> Function:
     """For sums over members, which may then be taken in any order."""
     return native(function, reorder=True)
+
+
+@cache
+def _processor() -> str:
+    settings: Any = config  # its attributes are made when it is imported
+    return f"{get_host_cpu_name()} {codegen.get_host_cpu_features()} {settings.CPU_NAME} {settings.CPU_FEATURES}"
 
 
 def _imported(function: Callable[..., Any]) -> Iterator[str]:
