@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 
 from epidrift.errors import InputError
+from epidrift.feeds.files.sheet import Ints
 from epidrift.feeds.numbers import Floats
 from epidrift.feeds.reports import Reports
 from epidrift.feeds.series import Series
@@ -44,9 +45,25 @@ def carries_gaps(series: Series) -> bool:
     """Whether reports that follow a short gap are, as a rule, large enough to hold the days left out."""
     gap = np.where(series.position > 0, series.end - series.before(series.end, 0), 1)
     after = np.flatnonzero((gap[:-1] > 1) & (gap[:-1] < 7) & (gap[1:] == 1) & (series.position[1:] > 0))
+    alone, together = _expected_after_gaps(series, after, gap[after])
+    sizeable = alone >= 5
+    between = np.sqrt(alone[sizeable] * together[sizeable])
+    return len(between) >= 3 and bool(np.median(series.raw[after[sizeable]] / between) > 1)
+
+
+def _expected_after_gaps(series: Series, after: Ints, days: Ints) -> tuple[Floats, Floats]:
+    """What each report would be for its own day alone, and for all `days` since the report before.
+
+    The same weekdays a week to each side tell best. Where those are left out too, the neighbouring reports must do.
+    """
+    wanted = series.clock[after] + np.array([[-7], [7]])
+    last = np.searchsorted(series.clock, wanted).clip(max=len(series) - 1)
+    before, totals = (last - days).clip(0), np.cumsum(series.raw)
+    whole = (last >= days) & (series.clock[last] == wanted) & (series.clock[before] == wanted - days)
+    alone, together = series.raw[last].mean(axis=0), (totals[last] - totals[before]).mean(axis=0)
+    known = whole.all(axis=0) & (together > alone)
     neighbours = (series.raw[after - 1] + series.raw[after + 1]) / 2
-    after, neighbours = after[neighbours >= 5], neighbours[neighbours >= 5]
-    return len(after) >= 3 and bool(np.median(series.raw[after] / neighbours / np.sqrt(gap[after])) > 1)
+    return np.where(known, alone, neighbours), np.where(known, together, neighbours * days)
 
 
 def verify(reports: Reports, settings: SeriesSettings, key: str, file: str) -> list[str]:
