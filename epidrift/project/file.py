@@ -14,6 +14,8 @@ from epidrift.feeds import decode
 MAX_BYTES = 1_000_000
 Settings = TypeVar("Settings", bound=BaseModel)
 Document = dict[str, Any]  # TOML, before it is validated
+_IF_DATA = "Give a project file; `epidrift init` writes one for a data file."
+_IF_MISTYPED = "Put text in straight quotes, and a Windows path in single ones: 'C:\\data\\cases.csv'."
 
 
 def read_document(path: Path, overrides: Sequence[str] = ()) -> Document:
@@ -25,17 +27,12 @@ def read_document(path: Path, overrides: Sequence[str] = ()) -> Document:
             str(path), f"it cannot be read ({error.strerror}).", "Give the path of a project file."
         ) from None
     if len(data) > MAX_BYTES:
-        raise InputError(
-            str(path), "it is over 1 MB.", "Give a project file; `epidrift init` writes one for a data file."
-        )
+        raise InputError(str(path), "it is over 1 MB.", _IF_DATA)
     try:
         document = tomllib.loads(re.sub(r"\r\n?", "\n", decode(data, str(path))).replace("\N{NO-BREAK SPACE}", " "))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(
-            str(path),
-            f"it is not valid TOML: {error}.",
-            "Put text in straight quotes, and a Windows path in single ones: 'C:\\data\\cases.csv'.",
-        ) from None
+        fix = _IF_MISTYPED if ".toml" in path.name.lower() else _IF_DATA
+        raise InputError(str(path), f"it is not valid TOML: {error}.", fix) from None
     for override in overrides:
         key, equals, text = override.partition("=")
         if not equals or not key.strip():

@@ -114,3 +114,10 @@ def test_a_mistake_is_named_with_its_fix(load, override, message):
 def test_broken_toml_names_its_line(load):
     with pytest.raises(InputError, match="line 8"):
         load("method = enkf\n")
+
+
+@pytest.mark.parametrize(("name", "fix"), [("cases.csv", "epidrift init"), ("p.toml", "straight quotes")])
+def test_a_file_that_is_not_toml_gets_the_advice_that_suits_its_name(tmp_path, name, fix):
+    (tmp_path / name).write_text("date,cases\n2021-03-01,5\n")
+    with pytest.raises(InputError, match=f"(?s)not valid TOML.*{fix}"):
+        load_project(tmp_path / name)
