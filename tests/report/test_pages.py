@@ -142,3 +142,16 @@ def test_a_backtest_alone_with_many_locations(opened, tmp_path):
     report.settle()
     replayed = report.chart("Backtest of weekly cases, 1 week ahead")
     assert (replayed["Median forecast"]["x"][0], replayed["Median forecast"]["y"][0]) == ("2021-01-24", 101)
+
+
+def test_scores_from_one_date_name_it_once(opened, tmp_path):
+    (tmp_path / "backtest").mkdir()
+    write_csv(simulated.score_table(["A"], origins=1), tmp_path / "backtest" / "scores.csv")
+    (tmp_path / "backtest" / "about.json").write_text(json.dumps({"name": "Replay", "labels": {}, "notes": []}))
+    report = opened(write_report(Store(tmp_path)))
+    assert "for 1 location, made on 17 Jan 2021." in report.section("Forecast skill").inner_text()
+    plot = report.plot("Error by date of forecast")
+    plot.scroll_into_view_if_needed()
+    report.settle()
+    ticks = [text.removesuffix("2021") for text in plot.locator(".xtick").all_text_contents()]
+    assert ticks.count("17 Jan") == 1 and len(set(ticks)) == len(ticks)

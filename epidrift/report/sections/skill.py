@@ -62,11 +62,12 @@ def _by_signal(scores: Scores, names: Mapping[str, str]) -> Iterator[tuple[str, 
             for row in by_place[by_place.index.isin(list(names))].sort_values("relative_log").itertuples()
         ]
         left_out = f"Only the {len(rows)} locations that have pages are listed." * (len(rows) < len(by_place))
+        first, last = day(issued.index[0]), day(issued.index[-1])
+        dates = first if first == last else f"{plural(len(issued), 'date')} from {first} to {last}"
         blocks: list[Block] = [
             Text(
                 f"{scores.source}: {plural(whole.forecasts, 'forecast')} of weekly {spoken(signal)}, for "
-                f"{plural(len(by_place), 'location')}, made on {plural(len(issued), 'date')} from "
-                f"{day(issued.index[0])} to {day(issued.index[-1])}."
+                f"{plural(len(by_place), 'location')}, made on {dates}."
             ),
             _tiles(whole),
             Grid([*_horizon_charts(horizons.loc[signal]), _calibration(scores.deciles(signal)), _over_time(issued)]),

@@ -119,6 +119,9 @@ function drawChart(element, chart, numbers, view) {
   const axis = { gridcolor: FAINT, zeroline: false, automargin: true, tickfont: { color: MUTED } };
   const touch = matchMedia("(pointer: coarse)").matches;
   const stepped = !dated && last <= 12 && values.every(({ x }) => x.every(Number.isInteger));
+  // Given room, Plotly would tick hours, and so repeat each date.
+  const first = Math.min(...values.map(({ x }) => x[0] ?? last));
+  const daily = dated && 70 * (last - first) < element.clientWidth;
   const layout = {
     width: element.clientWidth,
     height: element.clientHeight,
@@ -133,7 +136,7 @@ function drawChart(element, chart, numbers, view) {
     shapes: chart.rules.filter((rule) => rule.axis === "y" || rule.at >= since).map((rule) => shapeOf(rule, place)),
     xaxis: {
       ...axis,
-      dtick: stepped ? 1 : undefined,
+      dtick: stepped ? 1 : daily ? DAY : undefined,
       showgrid: false,
       showline: true,
       linecolor: "#b8c1cb",
