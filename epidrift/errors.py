@@ -1,7 +1,7 @@
 """The two ways in which epidrift refuses or fails, and the wording they share."""
 
 import difflib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 
@@ -27,6 +27,12 @@ def placed(fuller: Callable[[str], str]) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(fuller(error.place), error.cause, error.fix) from None
+
+
+def index_of(word: str, known: Sequence[str], place: str) -> int:
+    if word not in known:
+        raise InputError(place, f'there is no "{word}".', choose_from(word, known))
+    return known.index(word)
 
 
 def choose_from(word: str, known: Iterable[str]) -> str:

@@ -1,6 +1,7 @@
 """One location's reports, laid out day by day for the time loop."""
 
 import hashlib
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
@@ -41,11 +42,19 @@ class Evidence:
     @classmethod
     def from_array(cls, first: date, reports: ArrayLike, every: int = 1, weekdays: bool = False) -> "Evidence":
         """From (intervals, signals) or (intervals,) values, each of which covers `every` days. NaN is missing."""
-        values = np.asarray(reports, dtype=float).reshape(len(np.asarray(reports)), -1)
+        first, values = first_day(first), np.asarray(reports, dtype=float)
+        if not len(values):
+            raise InputError("reports", "there are none.", "Give a value for each interval, or NaN.")
+        if every < 1:
+            raise InputError("every", f"{every} is not a number of days.", "Give 1 for daily reports, or 7 for weekly.")
+        values = values.reshape(len(values), -1)
         spaced = np.full((len(values) * every, values.shape[1]), np.nan)
         spaced[every - 1 :: every] = values
         lengths = np.zeros_like(spaced)
         lengths[every - 1 :: every] = every
+        for day, column in np.argwhere(spaced < 0)[:1].tolist():
+            found = f"reports: {spaced[day, column]:g} on {first + timedelta(day)} cannot be a count"
+            warnings.warn(f'{found}. Unless the signal\'s noise is "normal", give NaN to skip it.', stacklevel=2)
         return cls(first, spaced, lengths, (weekdays,) * values.shape[1], np.empty((len(spaced), 0)))
 
     @classmethod
@@ -148,6 +157,14 @@ class Evidence:
                 factors[:, column] = weekday_factors(reports, lengths, ahead)
             sizes[:, column] = dispersions(reports, lengths, factors[:, column].copy())
         return factors, sizes
+
+
+def first_day(given: date | np.datetime64 | str) -> date:
+    """A plain date, from those of pandas and NumPy too, or from ISO text."""
+    try:
+        return date.fromisoformat(str(given)[:10])
+    except ValueError:
+        raise InputError("first", f"{given!r} is not a date.", "Give one such as date(2024, 1, 31).") from None
 
 
 def ordinals(dates: pd.Series) -> NDArray[np.int64]:

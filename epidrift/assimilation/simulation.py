@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from epidrift.assimilation.evidence import Evidence
-from epidrift.errors import InputError, RunError
+from epidrift.assimilation.evidence import Evidence, first_day
+from epidrift.errors import InputError, RunError, index_of
 from epidrift.models.arrays import Array
 from epidrift.models.streams import Stream
 from epidrift.models.system import System
@@ -31,7 +31,7 @@ class Simulation:
         return self.evidence.reports
 
     def truth_of(self, quantity: str) -> Array:
-        return self.truth[:, self.quantities.index(quantity)]
+        return self.truth[:, index_of(quantity, self.quantities, "quantity")]
 
 
 def simulate(
@@ -56,7 +56,7 @@ def simulate(
         inputs: (days, the model's inputs).
         weekday: Reporting factors from Monday to Sunday, for the signals that have them.
     """
-    evidence = _unreported(system, first, days, every, inputs)
+    evidence = _unreported(system, first_day(first), days, every, inputs)
     truth = np.empty((days, len(system.quantities)))
     stream = stream.child("simulation")
     free = system.parameters.draw(1, stream.child("priors")) if unknowns == "prior" else system.parameters.medians()

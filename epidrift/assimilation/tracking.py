@@ -15,6 +15,7 @@ from epidrift.assimilation.loop import Moment, assimilate
 from epidrift.assimilation.matching import match_first_report
 from epidrift.assimilation.quantiles import LEVELS, quantiles
 from epidrift.assimilation.skill.hindcasts import with_hindcasts
+from epidrift.errors import index_of
 from epidrift.models.arrays import Array
 from epidrift.models.flags import Trouble
 from epidrift.models.streams import Stream
@@ -53,7 +54,7 @@ class Track:
 
     def quantiles_of(self, quantity: str, smoothed: bool = False) -> NDArray[np.float32]:
         """(days, levels)."""
-        return (self.smoothed if smoothed else self.filtered)[:, self.quantities.index(quantity)]
+        return (self.smoothed if smoothed else self.filtered)[:, index_of(quantity, self.quantities, "quantity")]
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,10 @@ class System:
     amendments: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        if isinstance(self.dynamics, Model):
+            raise InputError("dynamics", "a model was given, with no simulator.", "Give Dynamics(model).")
+        if not 0 < self.population < np.inf:
+            raise InputError("population", f"{self.population} is not a size.", "Give the number of people.")
         taken = RESERVED | {*self.model.compartments, *self.model.parameters}
         for signal in self.signals:
             if clashes := taken & {signal.name, *signal.parameters}:

@@ -16,6 +16,7 @@ from epidrift.assimilation.filters.trouble import (
     skipping_impossible,
     tempering,
 )
+from epidrift.errors import InputError
 from epidrift.models.arrays import Array
 from epidrift.models.day import Day
 from epidrift.models.state_space import StateSpace
@@ -52,6 +53,10 @@ class EnsembleFilter:
     inflation: Annotated[float, Ge(1), Le(10)] = 1.0
     outlier: Annotated[float, Gt(0)] = 3.0
     relaxation: Annotated[float, Ge(0), Le(1)] = 0.0
+
+    def __post_init__(self) -> None:
+        if self.members < 2:
+            raise InputError("members", f"{self.members} is too few to have a spread.", "Give some hundreds.")
 
     def analyse(self, anomalies: Array, misses: Array, stream: Stream) -> Sequence[Update]:
         """From the predictions' anomalies (reports, members) and the reports less their mean, under unit noise."""
