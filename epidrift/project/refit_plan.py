@@ -140,7 +140,7 @@ def plan_refit(project: Project, name: str) -> RefitPlan:
         if given.levels and likelihood != "ode":
             raise InputError("levels", "only the ODE can be matched to running totals.", 'Set likelihood = "ode".')
         system = plan.project.system(1e6)
-        blank = Evidence.from_array(date.min, np.empty((1, len(system.signals)))).window(date.max)
+        blank = Evidence.from_array(date.min, np.zeros((1, len(system.signals)))).window(date.max)
         problem = plan._problem(system, blank, "")
         if not given.state_from:
             _ = problem.guess
