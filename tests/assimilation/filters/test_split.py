@@ -28,6 +28,7 @@ REPORTS = 1.5 * np.sin(np.arange(25) / 3)
     ],
     ids=["enkf", "islands", "resampled islands"],
 )
+@pytest.mark.filterwarnings("ignore:.*cannot be a count")  # the noise is normal
 def test_blocks_together_are_the_exact_filter_and_smoother(method):
     exact = KalmanFilter(2, 1)
     exact.F, exact.Q, exact.H, exact.R, exact.x = F, Q, H, np.array([[0.49]]), np.zeros(2)
