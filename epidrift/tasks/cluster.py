@@ -1,5 +1,6 @@
 """Places work on Dask. Work must be pure: when a worker dies, even finished tasks may run again."""
 
+import asyncio
 import logging
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -9,7 +10,7 @@ from itertools import islice
 from typing import Any, Self, TypeVar
 
 import dask.config
-from distributed import Client, KilledWorker, LocalCluster, as_completed
+from distributed import Client, KilledWorker, LocalCluster, Nanny, Status, as_completed
 from distributed.comm import CommClosedError
 
 from epidrift.errors import RunError
@@ -59,6 +60,7 @@ class Cluster:
                 n_workers=self._workers,
                 threads_per_worker=1,
                 processes=self._workers > 1,
+                worker_class=_Nanny if self._workers > 1 else None,
                 host="127.0.0.1",
                 protocol="tcp://",
                 dashboard_address="127.0.0.1:0",
@@ -133,6 +135,18 @@ class Cluster:
     @cached_property
     def _homes(self) -> list[str]:
         return sorted(self.client.nthreads())
+
+
+class _Nanny(Nanny):
+    """Starts one worker at a time. Dask's can take a dead worker's greeting for its successor's, and fail to close."""
+
+    @cached_property
+    def _turn(self) -> asyncio.Lock:
+        return asyncio.Lock()
+
+    async def instantiate(self) -> Status:
+        async with self._turn:
+            return self.status if self.status in (Status.closing, Status.closed) else await super().instantiate()
 
 
 class _Call:
