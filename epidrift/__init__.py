@@ -26,6 +26,8 @@ _HOMES = {
     "assimilation.tracking": ("Tracker",),
     "assimilation.simulation": ("simulate",),
     "assimilation.forecast.trajectories": ("forecast",),
+    "assimilation.forecast.forecasters.base": ("Forecaster",),
+    "assimilation.forecast.forecasters.history": ("History",),
     "assimilation.quantiles": ("LEVELS",),
     "assimilation.control": (
         *("Outlook", "Lever", "Change", "StopGrowth", "Capacity"),

@@ -202,6 +202,11 @@ class Evidence:
             usual.append(int(np.median(recent)) if len(ends) else 1)
         return tuple(usual)
 
+    @property
+    def weekday_factors(self) -> Array:
+        """(days, signals), as learned by each day."""
+        return self._learned(0)[0]
+
     def in_people(self, measurements: Sequence[Measurement]) -> Array:
         """(days, signals): those whom each report stands for. One at an end of its range moves in half an event."""
         people = self._completed.copy()

@@ -1,5 +1,6 @@
 """`epidrift export`: the results as Zarr, netCDF, CSV, Parquet or hubverse files."""
 
+import sys
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Literal
@@ -8,6 +9,7 @@ import typer
 
 from epidrift.cli.options import Mirror, Output, Overrides, parse_date
 from epidrift.cli.results import Results, find_store
+from epidrift.errors import InputError
 
 _SELECT, _HUB = "Selection", "Hubverse"
 
@@ -37,6 +39,19 @@ def export(
         str | None, typer.Option(metavar="DATE", help='One origin, or "latest".', rich_help_panel=_SELECT)
     ] = None,
     known_on: Annotated[date | None, _day("--known-on", "Only the observations, as known on this date.")] = None,
+    tasks: Annotated[
+        Path | None,
+        typer.Option(
+            "--hub",
+            metavar="TASKS.json",
+            help="A hub's rules: write and check a whole submission.",
+            rich_help_panel=_HUB,
+        ),
+    ] = None,
+    metadata: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Your part of the model's metadata, as YAML.", rich_help_panel=_HUB),
+    ] = None,
     team: Annotated[str, typer.Option(help="The team in file names.", rich_help_panel=_HUB)] = "epidrift",
     model: Annotated[
         str | None, typer.Option(help="The model in file names. By default, the project's name.", rich_help_panel=_HUB)
@@ -61,5 +76,19 @@ def export(
     selection = formats.Selection(groups or (), variables or (), locations or (), first, last, issued)
     store = find_store(results, output, overrides)
     hub = formats.Hub(team, model, target, max_horizon, min_horizon)
-    for path in formats.export(store, format, into or store.output / "export", selection, known_on=known_on, hub=hub):
-        print(path)
+    folder, notes = into or store.output / "export", list[str]()
+    if metadata and not tasks:
+        raise InputError("--metadata", "it is part of a whole submission.", "Add --hub with the hub's tasks.json.")
+    if tasks and (format != "hubverse" or known_on):
+        raise InputError(
+            "--hub", "it writes forecasts as a hub takes them.", "Add --format hubverse, and leave out any --known-on."
+        )
+    if tasks:
+        from epidrift.tasks.submission.writing import write_submission
+
+        paths, notes = write_submission(store, tasks, folder, selection, hub, metadata)
+    else:
+        paths = formats.export(store, format, folder, selection, known_on=known_on, hub=hub)
+    print(*paths, sep="\n")
+    for note in notes:
+        print(note, file=sys.stderr)

@@ -1,8 +1,6 @@
 """`[model]`: a model from the catalogue, from Python, or declared in place; and how it is simulated."""
 
-import importlib
 import re
-import sys
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +16,7 @@ from epidrift.models.language.generation import GenerationTime, staged
 from epidrift.models.parameters.kinds import Drifting, Matched, Parameter, Seasonal
 from epidrift.models.runtime.dynamics import Dynamics, with_imports
 from epidrift.project.disease import DiseaseSettings
+from epidrift.project.modules import imported
 from epidrift.project.parameters import Number, ParameterSettings
 from epidrift.project.section import Names, Section
 from epidrift.project.transmission import tracking, with_prior_on_rt
@@ -173,22 +172,9 @@ def drifts(model: Model) -> bool:
 def _find(name: str, base: Path) -> Model:
     if name in CATALOGUE:
         return CATALOGUE[name]
-    module, colon, attribute = name.partition(":")
-    if not colon:
+    if ":" not in name:
         raise InputError("model.name", f'the catalogue has no "{name}".', choose_from(name, CATALOGUE))
-    sys.path.insert(0, str(base))
-    try:
-        found = getattr(importlib.import_module(module), attribute)
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(
-            "model.name",
-            f'"{name}" could not be imported: {error}.',
-            "Put the module beside the project file or install it, and write module:variable.",
-        ) from None
-    finally:
-        sys.path.remove(str(base))
+    found = imported(name, base, "model.name")
     if not isinstance(found, Model):
         raise InputError("model.name", f'"{name}" is a {type(found).__name__}.', "Name an epidrift.Model.")
     return found

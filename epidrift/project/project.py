@@ -15,7 +15,7 @@ import psutil
 
 from epidrift.assimilation.evidence import Evidence
 from epidrift.assimilation.filters.base import Filter
-from epidrift.assimilation.forecast.mix.blend import Blending
+from epidrift.assimilation.forecast.mix.members import Mix
 from epidrift.assimilation.forecast.nowcast.nowcast import Nowcast
 from epidrift.assimilation.initial_size import match_scales
 from epidrift.assimilation.sudden_falls import hold_back
@@ -30,7 +30,6 @@ from epidrift.project.filter import FilterSettings
 from epidrift.project.imported import as_arrivals, with_arrivals
 from epidrift.project.incomplete import completed, nowcasts_of
 from epidrift.project.model import drifts
-from epidrift.project.overlay import Overlay
 from epidrift.project.plausibility import check_values
 from epidrift.project.schema import ProjectSettings
 
@@ -152,19 +151,21 @@ class Project:
         return self._nowcasts[1]
 
     def __getstate__(self) -> dict[str, object]:
-        return {**self.__dict__, "_nowcasts": (None, {})}
+        """Without the mix, since a user's forecaster may not be one that can be pickled."""
+        return {name: value for name, value in self.__dict__.items() if name != "mix"} | {"_nowcasts": (None, {})}
 
     @cached_property
-    def blending(self) -> Blending:
-        return self.settings.forecast.blending(self.drifts)
+    def mix(self) -> Mix:
+        with self.naming():
+            return self.settings.forecast.mix(self.drifts, list(self.settings.variants), self.path.parent)
 
     @cached_property
     def variants(self) -> dict[str, "Project"]:
         given, variants = self.settings, {}
-        for name, overlay in (self._reverting() | given.variants).items():
+        for name, overlay in given.variants.items():
             with self.naming(f"variants.{name}"):
                 sections = overlay.over(given.model, given.parameters, given.signals, given.filter)
-                variants[name] = self.changed({**sections, "variants": {}, "forecast.reverting": False})
+                variants[name] = self.changed({**sections, "variants": {}})
                 variants[name].validate()
             if [each.noise for each in variants[name]._template.signals] != [
                 each.noise for each in self._template.signals
@@ -176,17 +177,9 @@ class Project:
                 )
         return variants
 
-    def _reverting(self) -> dict[str, Overlay]:
-        """A variant that forecasts beside the hybrid filter. It takes a holiday's dip for noise, and not for a jump."""
-        if not (self.settings.forecast.reverting and self.learns_drift and self.filter_settings.method == "hybrid"):
-            return {}
-        learned = {each.name: each.drifting for each in self._template.parameters.unknowns if each.drifting}
-        parameters = {name: {"half_life": spec.half_life} for name, spec in learned.items() if spec.learned}
-        return {"reverting": Overlay(filter={"method": "enkf"}, parameters=parameters)}
-
     def validate(self, surveillance: Surveillance | None = None) -> None:
         """Builds everything that the file describes, without compiling. Raises `InputError` if that cannot be done."""
-        _ = self.method, self.variants
+        _ = self.method, self.mix, self.variants
         with self.naming():
             self._check_memory(1 if surveillance is None else len(surveillance.locations))
 
@@ -208,7 +201,7 @@ class Project:
             reports = completed(reports, list(self.settings.signals), location, nowcasts)
             reports = hold_back(reports, self.generation_time[0], holds) if any(holds) else reports
             system = match_scales(system, reports)
-            learns = bool(self.variants) or self.blending != Blending()
+            learns = not self.mix.is_model_alone
             return Tracker(system, project.method, reports, stream, project.lag, given.recover, hindcasts=learns)
 
         stream = self.stream(location)

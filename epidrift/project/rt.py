@@ -193,7 +193,6 @@ def _document(
         "feeds": {"reports": draft.feed.model_dump(exclude_unset=True, exclude_none=True)},
         "signals": {draft.signal: signal},
         "disease": disease.model_dump(exclude_unset=True),
-        "forecast": {"reverting": False},
         "inputs": {IMPORTS: {"column": imported}} if imported else {},
     }
     if draft.population:

@@ -97,6 +97,8 @@ class Histories:
     weekly: Extract
     nowcast: Extract
     weekly_nowcast: Extract
+    members: Extract
+    forecasters: Sequence[str]
     cut: bool
     thinned: bool
 
@@ -135,7 +137,7 @@ def read_histories(reader: Reader, standing: Standing, locations: Sequence[str],
     signals, origins = list(standing.signals), days_of(weekly)
     hidden = [str(name) for name in (smoothed or ()) if name not in (*signals, "doubling_time", "halving_time")]
     measures = ["flags", "ess", *(f"{name}_{what}" for name in signals for what in ("flags", "innovation"))]
-    past = scope.past_origins(origins, most_days)
+    past, members = scope.past_origins(origins, most_days), reader.read("forecast/members")
     return Histories(
         extract(observations, locations, days, [name + suffix for name in signals for suffix in SUFFIXES]),
         extract(predicted, locations, days, signals),
@@ -146,6 +148,8 @@ def read_histories(reader: Reader, standing: Standing, locations: Sequence[str],
         extract(weekly, locations, past, signals),
         extract(reader.read("forecast/nowcast"), locations, origins[-1:], signals),
         extract(reader.read("forecast/nowcast_weekly"), locations, origins[-1:], signals),
+        extract(members, locations, origins[-1:], [name + end for name in signals for end in ("", "_weight")]),
+        () if members is None else members["forecaster"].values.tolist(),
         cut=len(days) < len(stored),
         thinned=len(past) < len(origins),
     )

@@ -246,3 +246,9 @@ def find_disease(name: str) -> Disease:
         f'there is no preset for "{name}".',
         f"{guess}Choose from: {', '.join(DISEASES)}. For another disease, give its generation time instead.",
     )
+
+
+def names_of(name: str) -> tuple[str, ...]:
+    """All that the preset of this name is called."""
+    own = _SPELLINGS[_plain(name)]
+    return own, *_OTHER_NAMES.get(own, ())

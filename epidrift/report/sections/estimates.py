@@ -37,7 +37,7 @@ def reproduction(place: Place) -> list[Section]:
     histories, ahead, views, provisional = place.histories, [], {}, place.standing.provisional_days
     if (forecast := histories.daily.of("rt", place.code)) is not None:
         days = histories.daily.days[-1] + 1 + np.arange(forecast.shape[1])
-        ahead = [Layer("fan", "Forecast", days, forecast[-1], VERMILION)]
+        ahead = [Layer("fan", "The model's forecast", days, forecast[-1], VERMILION)]
     for cube, colour, name, caption in (
         (histories.smoothed, BLUE, "With hindsight (smoothed)", "also uses later reports. The last are least certain"),
         (histories.filtered, GREEN, "As known on the day (filtered)", "uses only reports up to that day, so it lags"),

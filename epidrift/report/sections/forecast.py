@@ -13,6 +13,7 @@ from epidrift.report.observed import ObservedSeries
 from epidrift.report.page.charts import BLUE, INK, VERMILION, Chart, Layer, Rule
 from epidrift.report.page.parts import Block, Column, Grid, Section, Table, Tabs, section
 from epidrift.report.place import Place
+from epidrift.report.sections.members import discord, forecasters
 from epidrift.report.wording import capital, day, estimate, plural, spoken
 
 _WEEKS_BEHIND, _WEEKS_BEHIND_MONTHS = 8, 52
@@ -28,7 +29,7 @@ def forecast(place: Place) -> list[Section]:
         "What is expected to be reported. The line is the median; the outcome should lie in the darker range "
         "half of the time, and in the lighter range nine times in ten."
     )
-    return section("Forecast", [Tabs(views)], introduction)
+    return section("Forecast", [*discord(place), Tabs(views)], introduction)
 
 
 def outlook(places: Sequence[Place]) -> list[Section]:
@@ -75,6 +76,7 @@ def _forecast(place: Place, signal: str) -> Iterator[Block]:
         ]
         columns = [Column("Week ending", numeric=False), Column("Median"), Column("50% range"), Column("90% range")]
         yield Table(measure.titled(f"Forecast of weekly {spoken(signal)}"), columns, rows)
+    yield from forecasters(place, signal)
 
 
 def _newest(cube: Extract, signal: str, location: str, step: int) -> tuple[np.ndarray, np.ndarray] | None:

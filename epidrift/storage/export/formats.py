@@ -29,7 +29,7 @@ __all__ = ["Hub", "Selection", "export"]
 
 Format = Literal["zarr", "netcdf", "csv", "parquet", "hubverse"]
 _FORMATS = ("zarr", "netcdf", "csv", "parquet", "hubverse")
-_WEEKLY = "forecast/weekly"
+WEEKLY = "forecast/weekly"
 Cubes = Mapping[str, xr.Dataset]
 
 
@@ -61,9 +61,9 @@ def export(
     `known_on` writes the observations as they were known on that date, and nothing else.
     """
     selection = selection or Selection()
-    _check(store, format, folder, selection, known_on)
+    check_request(store, format, folder, selection, known_on)
     if format == "hubverse" or known_on:
-        selection = replace(selection, groups=["observations" if known_on else _WEEKLY])
+        selection = replace(selection, groups=["observations" if known_on else WEEKLY])
     commit = store.snapshot()
     tree = commit.open()
     cubes = selection.apply(tree)
@@ -77,7 +77,7 @@ def export(
                 _write_netcdf(cubes, tree.attrs, draft / "cubes.nc")
             elif format == "hubverse":
                 signals = tree["observations"].attrs["signals"] if "observations" in tree.children else None
-                _write_hubverse(cubes[_WEEKLY], None if selection.variables else signals, hub or Hub(), commit, draft)
+                _write_hubverse(cubes[WEEKLY], None if selection.variables else signals, hub or Hub(), commit, draft)
             else:
                 write = flat_files.write_csv if format == "csv" else flat_files.write_parquet
                 for stem, frames in _tables(commit, cubes, selection, known_on):
@@ -85,12 +85,12 @@ def export(
             return [_move(path, folder / path.name) for path in sorted(draft.iterdir())]
 
 
-def _check(store: Store, format: str, folder: Path, selection: Selection, known_on: date | None) -> None:
+def check_request(store: Store, format: str, folder: Path, selection: Selection, known_on: date | None) -> None:
     if format not in _FORMATS:
         raise InputError("--format", f'"{format}" is not a format.', choose_from(format, _FORMATS))
     if known_on and format not in ("csv", "parquet"):
         raise InputError("--known-on", "it gives a table of observations.", "Use --format csv or parquet.")
-    only = "observations" if known_on else _WEEKLY if format == "hubverse" else None
+    only = "observations" if known_on else WEEKLY if format == "hubverse" else None
     if only and set(selection.groups) - {only}:
         raise InputError("--group", f"this export holds {only} alone.", "Leave out --group.")
     if any(folder.resolve().is_relative_to((store.output / n).resolve()) for n in ("store", plain_copy.NAME)):

@@ -8,10 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from epidrift.errors import InputError, choose_from
+from epidrift.storage.measures import Measure
 
 __all__ = ["hubverse_file_name", "hubverse_table", "reference_date", "with_nowcast"]
 
 _WEEK = timedelta(days=7)
+_DERIVED = re.compile(r"rate[ _-]change|^peak[ _-]", re.IGNORECASE)
 
 
 def reference_date(origin: date) -> date:
@@ -42,7 +44,7 @@ def hubverse_table(
 
     The hub counts horizons from 0 where the cubes count from 1; `max_horizon` is in the hub's numbering.
     `target` defaults to the variable's `hub_target` attribute, or else to "wk inc SIGNAL" ("prev" for prevalence).
-    A location and horizon with any quantile missing is left out, since hubs require them all.
+    A location and horizon with any quantile missing is left out, since hubs require them all. Counts are rounded.
     """
     if signal not in weekly.data_vars:
         raise InputError(
@@ -56,11 +58,20 @@ def hubverse_table(
     location, horizon, level = np.nonzero(np.broadcast_to(whole[:, :, None], values.shape))
     reference = reference_date(origin)
     measure = "prev" if weekly[signal].attrs.get("kind") == "prevalence" else "inc"
+    target = target or weekly[signal].attrs.get("hub_target") or f"wk {measure} {signal}"
+    if _DERIVED.search(target):
+        cause = f"these rows hold the weekly values of {signal}, and that target is something worked out from them."
+        raise InputError(
+            f'the target "{target}"',
+            cause,
+            "Name the weekly target, and add --hub with the hub's tasks.json to get all of them.",
+        )
+    values = np.rint(values) if signal != "rt" and Measure.stored(weekly[signal].attrs).unit.whole else values
     ends = np.array([str(reference + int(weeks) * _WEEK) for weeks in horizons], dtype=object)
     return pd.DataFrame(
         {
             "reference_date": str(reference),
-            "target": target or weekly[signal].attrs.get("hub_target") or f"wk {measure} {signal}",
+            "target": target,
             "horizon": horizons[horizon],
             "target_end_date": ends[horizon],
             "location": forecast["location"].values.astype(object)[location],

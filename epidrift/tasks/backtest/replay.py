@@ -22,7 +22,8 @@ from epidrift.storage import Checkpoint
 from epidrift.tasks.backtest.origins import Origin
 from epidrift.tasks.cluster.placing import Workers, in_blocks
 from epidrift.tasks.daily.analysis import FAILURES, Analysed, AnalysisJob, analyse
-from epidrift.tasks.daily.forecasts import forecast_locations
+from epidrift.tasks.daily.forecast_cubes import MEMBERS
+from epidrift.tasks.daily.forecasts import forecast_locations, mix_locations
 from epidrift.tasks.daily.nowcasts import WEEKLY, nowcast_cubes
 from epidrift.tasks.daily.resuming import Digests
 from epidrift.tasks.daily.scores import baseline_cube, weekly_reports
@@ -40,6 +41,8 @@ class Issued:
     baseline: xr.Dataset | None
     failures: dict[str, str]
     nowcast: xr.Dataset | None = None
+    members: xr.Dataset | None = None
+    notes: tuple[str, ...] = ()
 
 
 @dataclass
@@ -61,18 +64,21 @@ class Replay:
         self._count += 1
         trackers = self.project.trackers(known, self.amendments, origin.day)
         analysed = self._assimilate(trackers)
-        blocks = []
-        for cubes, failures in forecast_locations(
-            self.project, trackers, analysed.states, analysed.hindcasts, self.workers
-        ):
+        blocks, members, mixed = [], [], mix_locations(self.project, trackers, analysed.contributions)
+        for cubes, failures in forecast_locations(self.project, trackers, analysed.states, mixed, self.workers):
             analysed.failures |= failures
             blocks += [cubes["forecast/weekly"]] if cubes else []
+            members += [cubes[MEMBERS]] if MEMBERS in cubes else []
         if not blocks:
             return Issued(origin.day, None, None, analysed.failures)
         weekly = xr.concat(blocks, "location").sortby("location")
         reported = weekly_reports(self.project, known.table, origin.day)
         nowcast = nowcast_cubes(self.project, known, reported, origin.day).get(WEEKLY)
-        return Issued(origin.day, weekly, baseline_cube(reported, origin.day, weekly), analysed.failures, nowcast)
+        baseline, each = (
+            baseline_cube(reported, origin.day, weekly),
+            xr.concat(members, "location").sortby("location") if members else None,
+        )
+        return Issued(origin.day, weekly, baseline, analysed.failures, nowcast, each, tuple(mixed.notes))
 
     def _assimilate(self, trackers: dict[str, Tracker]) -> Analysed:
         analysed = Analysed()
@@ -94,7 +100,9 @@ class Replay:
         self._checkpoints[location] = {
             when: each for when, each in held.items() if day and when <= day and when in keep
         }
-        return AnalysisJob(location, tracker, held[day] if day else None, keep, summaries=False)
+        return AnalysisJob(
+            location, tracker, held[day] if day else None, keep, self.project.settings.forecast.reach, summaries=False
+        )
 
     def _refit(self, known: Surveillance, origin: date) -> None:
         """As if each promoted refit had run just after the origin's data came: it holds from the next day."""

@@ -3,9 +3,11 @@
 from datetime import date
 from pathlib import Path
 
+from epidrift.assimilation.forecast.forecasters.trees import Trees
 from epidrift.errors import InputError
 from epidrift.feeds import Readings
 from epidrift.project import Project
+from epidrift.project.forecast import FOUNDATION, TREES
 from epidrift.report import write_report
 from epidrift.storage import Store
 from epidrift.tasks.backtest.origins import Origin, releases, vintages, weekly_cuts
@@ -56,11 +58,25 @@ def find_origins(run: BacktestRun, first: date | None, last: date | None, index:
 
 @step
 def replay(run: BacktestRun, cluster: Cluster) -> None:
-    replayed = Replay(run.project, cluster)
+    replayed = Replay(run.project.changed({"forecast.weeks": 0}), cluster)
     with progress("Replaying origins", len(run.origins)) as advance:
         for origin in run.origins:
             run.issued.append(replayed.issue(origin))
             advance(1)
+    run.notes += dict.fromkeys(note for each in run.issued for note in each.notes)
+    if (
+        isinstance(trees := run.project.mix.forecasters.get(TREES), Trees)
+        and not run.project.settings.simulated
+        and run.origins[0].day < trees.seen_until
+    ):
+        run.notes.append(
+            f"The pretrained trees have seen real data up to {trees.seen_until}, so earlier origins are no fair "
+            "test: the trees may know these weeks, or the same season elsewhere. For a fair one, see forecast.trees."
+        )
+    if FOUNDATION in run.project.mix.forecasters:
+        run.notes.append(
+            "The foundation model's makers may have trained it on these series, if they were public by then."
+        )
     if replayed.amendments:
         run.notes.append(f"Replayed refits changed the settings of {len(replayed.amendments)} locations.")
 

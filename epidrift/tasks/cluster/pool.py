@@ -29,6 +29,8 @@ _QUIET = {
     "distributed.worker.memory.monitor-interval": "2s",
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
+# A job carries its checkpoints to the worker, which need not share a disk. Dask would warn of any above 10 MB.
+_LARGE_JOBS = {"distributed.admin.large-graph-warning-threshold": "1GB"}
 _PRELOAD = "from epidrift.collector import quieten\nquieten()"
 
 
@@ -94,7 +96,10 @@ class Cluster:
 
         def submit(count: int) -> None:
             for job in islice(waiting, count):
-                running.add(self.client.submit(_Call(function, job), key=f"{function.__name__}-{os.urandom(8).hex()}"))
+                with dask.config.set(_LARGE_JOBS):
+                    running.add(
+                        self.client.submit(_Call(function, job), key=f"{function.__name__}-{os.urandom(8).hex()}")
+                    )
 
         submit(2 * self.size + 1)
         for future in running:

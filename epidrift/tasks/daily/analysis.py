@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from epidrift.assimilation.filters.base import State
-from epidrift.assimilation.forecast.mix.hindcasts import Hindcasts
-from epidrift.assimilation.forecast.mix.location import hindcasts_of
+from epidrift.assimilation.forecast.mix.location import Contribution, Reach, contribution_of
 from epidrift.assimilation.tracking import Track, Tracker
 from epidrift.errors import RunError
 from epidrift.storage import Checkpoint
@@ -28,6 +27,7 @@ class AnalysisJob:
     tracker: Tracker
     start: Checkpoint | None
     keep: Collection[date]
+    reach: Reach
     summaries: bool = True
     nominal: bool = False
 
@@ -37,7 +37,7 @@ class Analysed:
     """By location. `states` are those at the origin; `failures` says what stopped the locations that have none."""
 
     states: dict[str, State] = field(default_factory=dict)
-    hindcasts: dict[str, Hindcasts] = field(default_factory=dict)
+    contributions: dict[str, Contribution] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
     checkpoints: list[Checkpoint] = field(default_factory=list)
     cubes: Cubes = field(default_factory=dict)
@@ -45,7 +45,7 @@ class Analysed:
     def include(self, block: "Analysed") -> None:
         """Keeps what the forecast needs of another block."""
         self.states |= block.states
-        self.hindcasts |= block.hindcasts
+        self.contributions |= block.contributions
         self.failures |= block.failures
 
 
@@ -58,7 +58,7 @@ def analyse(jobs: Sequence[AnalysisJob]) -> Analysed:
             track = tracker.track(after, state, job.keep) if job.summaries else None
             states = track.states if track else tracker.states(after, state, job.keep)
             if tracker.hindcasts:
-                block.hindcasts[location] = hindcasts_of(tracker, states[tracker.evidence.last])
+                block.contributions[location] = contribution_of(tracker, states[tracker.evidence.last], job.reach)
         except FAILURES as error:
             block.failures[location] = str(error)
             continue

@@ -1,13 +1,11 @@
-"""Gives results their dimensions, units and names, for the store."""
+"""Gives the analysis its dimensions, units and names, for the store."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
-from epidrift.assimilation.forecast.trajectories import Forecast
-from epidrift.assimilation.quantiles import LEVELS, quantiles
+from epidrift.assimilation.quantiles import LEVELS
 from epidrift.assimilation.tracking import Track
 from epidrift.models.flags import Trouble
 from epidrift.models.runtime.system import GROWTH, System
@@ -55,33 +53,9 @@ def analysis_cubes(system: System, tracks: Mapping[str, Track], nominal: bool) -
         "smoothed": _with_doubling(of_quantiles("smoothed", _described(system, nominal))),
         "predicted": of_quantiles(
             "predicted",
-            {each.name: _of_signal(f"{each.name}, as foreseen", measure_of(each)) for each in system.signals},
+            {each.name: of_signal(f"{each.name}, as foreseen", measure_of(each)) for each in system.signals},
         ),
         "diagnostics": xr.Dataset({name: (("time", "location"), *rest) for name, rest in measures.items()}, coords),
-    }
-
-
-def forecast_cubes(forecasts: Mapping[str, Forecast], samples: int) -> Cubes:
-    """For a block of locations, at one origin."""
-    example = next(iter(forecasts.values()))
-    members = example.daily.shape[-1]
-    chosen = np.linspace(0, members - 1, min(samples, members)).astype(int)
-
-    def cube(values: Sequence[ArrayLike], unit: str, last: tuple[str, ArrayLike, Mapping[str, str]]) -> xr.Dataset:
-        whole = np.stack(values, axis=1, dtype=np.float32)
-        variables = {
-            name: (("location", "horizon", last[0]), whole[row], _forecast_about(example, row, unit))
-            for row, name in enumerate(example.names)
-        }
-        horizon = ("horizon", 1 + np.arange(whole.shape[2]), {"long_name": f"{unit}s after the origin", "units": unit})
-        coords = {"location": np.array(list(forecasts), dtype=object), "horizon": horizon, last[0]: last}
-        return xr.Dataset(variables, coords)
-
-    sample = ("sample", np.arange(len(chosen)), {"long_name": "trajectory"})
-    return {
-        "forecast/daily": cube([quantiles(each.daily) for each in forecasts.values()], "day", QUANTILE),
-        "forecast/weekly": cube([quantiles(each.weekly) for each in forecasts.values()], "week", QUANTILE),
-        "forecast/samples": cube([each.daily[..., chosen] for each in forecasts.values()], "day", sample),
     }
 
 
@@ -91,41 +65,33 @@ def _with_doubling(cube: xr.Dataset) -> xr.Dataset:
     for name, rates in {"doubling_time": growth.values[..., ::-1], "halving_time": -growth.values}.items():
         if growth.attrs["role"] == "growth" and name not in cube:
             words = f"{name.replace('_', ' ')} of infections; {LONGEST_DOUBLING:g} stands for longer, or never"
-            cube[name] = growth.dims, doubling_time(rates).astype(np.float32), _about(words, "day", "growth")
+            cube[name] = growth.dims, doubling_time(rates).astype(np.float32), about(words, "day", "growth")
     return cube
 
 
-def _about(long_name: str, units: str, role: str) -> dict[str, str]:
+def about(long_name: str, units: str, role: str) -> dict[str, str]:
     return {"long_name": long_name, "units": units, "role": role}
 
 
-def _of_signal(long_name: str, measure: Measure, per: str = "") -> dict[str, str]:
+def of_signal(long_name: str, measure: Measure, per: str = "") -> dict[str, str]:
     return {"long_name": long_name, **measure.attributes(per), "role": "signal"}
-
-
-def _forecast_about(forecast: Forecast, row: int, period: str) -> dict[str, str]:
-    if (name := forecast.names[row]) == "rt":
-        return _about("effective reproduction number", "1", "rt")
-    measure = Measure(forecast.units[row], prevalence=not (forecast.summed[row] or forecast.averaged[row]))
-    long_name = f"reported {name}" + ", the mean of the week's days" * (forecast.averaged[row] and period == "week")
-    return {**_of_signal(long_name, measure, period), "kind": "prevalence" if measure.prevalence else "incidence"}
 
 
 def _described(system: System, nominal: bool) -> dict[str, dict[str, str]]:
     who = people(nominal)
-    about = {GROWTH: _about("growth rate of infections", "per day", "growth")}
-    about |= {name: _about(f"{who} in {name}", who, "compartment") for name in system.states}
-    about["infections"] = _about("new infections", f"{who} per day", "infections")
-    about["rt"] = _about("effective reproduction number", "1", "rt")
+    described = {GROWTH: about("growth rate of infections", "per day", "growth")}
+    described |= {name: about(f"{who} in {name}", who, "compartment") for name in system.states}
+    described["infections"] = about("new infections", f"{who} per day", "infections")
+    described["rt"] = about("effective reproduction number", "1", "rt")
     for index, signal in enumerate(system.signals):
         ending = {"sum": ", so far in its interval", "mean": ", the mean so far in its interval", "last": ""}
-        expected = _of_signal(f"expected {signal.name}{ending[signal.weekly]}", measure_of(signal))
-        about[signal.name] = {**expected, "kind": signal.kind, "order": str(index)}
+        expected = of_signal(f"expected {signal.name}{ending[signal.weekly]}", measure_of(signal))
+        described[signal.name] = {**expected, "kind": signal.kind, "order": str(index)}
     for name in system.varying:
         shares = name in {signal.ascertainment_name for signal in system.signals}
-        about[name] = _about(name.replace("_", " "), "1" if shares else AS_DECLARED, "parameter")
-        about[name] |= parameter_units(system.signals).get(name, {})
-    return {name: about[name] for name in system.quantities}
+        described[name] = about(name.replace("_", " "), "1" if shares else AS_DECLARED, "parameter")
+        described[name] |= parameter_units(system.signals).get(name, {})
+    return {name: described[name] for name in system.quantities}
 
 
 def _diagnostics(

@@ -24,7 +24,7 @@ from epidrift.tasks.alerts import findings
 from epidrift.tasks.cluster.pool import Cluster
 from epidrift.tasks.daily import revisions
 from epidrift.tasks.daily.analysis import Analysed, AnalysisJob
-from epidrift.tasks.daily.forecasts import forecast_locations
+from epidrift.tasks.daily.forecasts import forecast_locations, mix_locations
 from epidrift.tasks.daily.nowcasts import nowcast_cubes
 from epidrift.tasks.daily.resuming import Digests, days_to_keep
 from epidrift.tasks.daily.scores import Reported, baseline_cube, score_issued, weekly_reports
@@ -150,6 +150,7 @@ def find_checkpoints(run: DailyRun) -> bool:
         len(run.current) == len(digests)
         and run.transaction.read_note("forecast_settings") == wanted
         and not run.transaction.read_note("failures")
+        and not run.transaction.read_note("forecasters_left_out")
     ):
         return False
     run.transaction.write_note("forecast_settings", wanted)
@@ -176,6 +177,7 @@ def assimilate(run: DailyRun) -> None:
             trackers[name],
             store.read_checkpoint(name, day) if day else None,
             days_to_keep(trackers[name]),
+            run.project.settings.forecast.reach,
             nominal=run.nominal,
         )
         for name, day in run.starts.items()
@@ -199,9 +201,9 @@ def assimilate(run: DailyRun) -> None:
 def forecast(run: DailyRun) -> None:
     store, analysed = run.transaction, run.analysed
     with progress("Forecasting", len(analysed.states)) as advance:
-        for cubes, failures in forecast_locations(
-            run.project, run.trackers, analysed.states, analysed.hindcasts, run.cluster
-        ):
+        mixed = mix_locations(run.project, run.trackers, analysed.contributions)
+        store.write_note("forecasters_left_out", list(mixed.notes))
+        for cubes, failures in forecast_locations(run.project, run.trackers, analysed.states, mixed, run.cluster):
             if cubes:
                 cubes["forecast/baseline"] = baseline_cube(run.reported, run.origin, cubes["forecast/weekly"])
             for group, cube in cubes.items():
@@ -222,7 +224,7 @@ def score(run: DailyRun) -> None:
 def note_warnings(run: DailyRun) -> None:
     """They follow from the data alone, never from the clock, so that a run with no new data changes nothing."""
     run.trouble = findings.recent_trouble(run.diagnostics(run.transaction), run.origin, run.place_names)
-    run.trouble += _exhaustion(run)
+    run.trouble += [*_exhaustion(run), *(run.transaction.read_note("forecasters_left_out") or ())]
     run.transaction.write_note("warnings", [*run.warnings, *run.surveillance.notes])
 
 

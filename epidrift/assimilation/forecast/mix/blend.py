@@ -1,93 +1,69 @@
-"""Learns, from every location's hindcasts, how each location's trajectories are to be mixed and adjusted."""
+"""The mix: every forecaster's quantiles, weighed by its recent scores, averaged on logs, and calibrated."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from epidrift.assimilation.forecast.mix import calibration, correction
-from epidrift.assimilation.forecast.mix.hindcasts import CENTRE, LEVEL, NOISE, SPREAD, WEEKS, Hindcasts
-from epidrift.assimilation.forecast.mix.record import Record
-from epidrift.assimilation.forecast.mix.weights import mixture, weights
+from epidrift.assimilation.forecast.forecasters.base import WEEKS, Prediction, spread_of
+from epidrift.assimilation.forecast.forecasters.series import mean_of
+from epidrift.assimilation.forecast.mix import calibration
+from epidrift.assimilation.forecast.mix.weights import weights
+from epidrift.assimilation.forecast.paths import Linkage
+from epidrift.assimilation.quantiles import MEDIAN
 from epidrift.models.arrays import Array
 
-
-@dataclass(frozen=True)
-class Blending:
-    """`corrections` are names in `correction.CORRECTIONS`."""
-
-    corrections: tuple[str, ...] = ()
-    recalibrate: bool = False
+_LEAST_SPREAD = 0.02
+_MOST_WIDENING = 3.0  # for disagreement
+_SETTLING = 0.85  # per week after the fourth: what is left of the calibration
 
 
 @dataclass(frozen=True)
-class Adjustment:
-    """For one location.
+class Blend:
+    """Of one signal, on the scale of `History.logs`.
 
     Attributes:
-        shares: (variants,): each one's share of the trajectories.
-        shifts: (signals, WEEKS), added to the log of expected reports.
-        stretches: (signals, WEEKS), the factor on their spread; None to leave the spread and its tails alone.
+        quantiles: (locations, weeks, levels).
+        members: (members, locations, weeks, levels), as they were averaged.
+        weights: (members, locations), which sum to 1.
     """
 
-    shares: Array
-    shifts: Array
-    stretches: Array | None
-
-    def apply(self, expected: Array, summed: Array, limit: float, generator: np.random.Generator) -> Array:
-        """To (signals, days, members). Each member keeps its path about the median; none passes `limit` people."""
-        floor = np.where(summed, 1 / 7, 1.0)[:, None, None]  # the 1 in log(1 + a week's value)
-        logs = np.log(expected + floor)
-        median = np.median(logs, axis=-1, keepdims=True)
-        deviations = logs - median
-        if self.stretches is not None:
-            tails = calibration.tail_factors(expected.shape[-1], generator)
-            deviations *= _daily(self.stretches, self.stretches[:, 0], summed, expected.shape[1]) * tails
-        shifted = median + _daily(self.shifts, np.zeros(len(summed)), summed, expected.shape[1]) + deviations
-        return np.maximum(np.exp(np.minimum(shifted, np.log(limit * floor))) - floor, 0.0)
+    quantiles: Array
+    members: Array
+    weights: Array
+    linkages: list[Linkage]
 
 
-def learn(hindcasts: Mapping[str, Hindcasts], blending: Blending) -> dict[str, Adjustment]:
-    """The variants' shares are set by the first signal. Each signal learns its own corrections."""
-    signals = next(iter(hindcasts.values())).notes.shape[2]
-    records = [_records(hindcasts, signal) for signal in range(signals)]
-    shares = weights(records[0])
-    shifts, stretches = np.empty((2, len(hindcasts), signals, WEEKS))
-    for signal, variants in enumerate(records):
-        record = mixture(variants, shares)
-        past = correction.shifts(record, blending.corrections)
-        shifts[:, signal], stretches[:, signal] = (
-            past[-1],
-            np.nan_to_num(calibration.stretches(record, past)[-1], nan=1.0),
-        )
-    return {
-        location: Adjustment(shares[:, -1], shifts[column], stretches[column] if blending.recalibrate else None)
-        for column, location in enumerate(hindcasts)
-    }
+def blend(members: Sequence[Prediction], priors: Array, outcomes: Array, fallback: Array, recalibrate: bool) -> Blend:
+    """`outcomes` is (origins, locations, WEEKS). The `fallback` quantiles stand in where no member has any."""
+    centres = np.array([each.centres for each in members]).clip(0)
+    spreads = np.array([each.spreads for each in members]).clip(_LEAST_SPREAD)
+    quantiles = np.array([_continued(each.quantiles, fallback) for each in members])
+    shares = weights(priors, centres, spreads, outcomes)[:, None] * np.isfinite(quantiles).all(axis=(2, 3))
+    shares /= np.maximum(shares.sum(axis=0), 1e-300)
+    centre, spread = _pooled(centres, spreads, shares[:, None, :, None])
+    # A zero that was foreseen says nothing of how wide the forecast should have been.
+    errors = np.where((outcomes == 0) & (centre < spread), np.nan, (outcomes - centre) / spread)
+    average, weeks = mean_of(quantiles, shares[..., None, None], axis=0)[0], np.arange(quantiles.shape[2])
+    median, width = _pooled(quantiles[..., MEDIAN], spread_of(quantiles), shares[..., None])
+    factors = np.clip(width / spread_of(average).clip(_LEAST_SPREAD), 1.0, _MOST_WIDENING)
+    if recalibrate:
+        factors *= calibration.stretches(errors)[weeks.clip(max=WEEKS - 1)] ** _SETTLING ** (weeks + 1 - WEEKS).clip(0)
+    mixed = median[..., None] + factors[..., None] * (average - median[..., None])
+    mixed = np.where(np.isnan(mixed), fallback, mixed)
+    return Blend(mixed, quantiles, shares, Linkage.learned(errors))
 
 
-def _records(hindcasts: Mapping[str, Hindcasts], signal: int) -> list[Record]:
-    """One for each variant. Locations share a row when their notes fall in the same week before the origin."""
-    example = next(iter(hindcasts.values()))
-    origin = example.days[-1]
-    ages = {location: (origin - each.days + 6) // 7 for location, each in hindcasts.items()}
-    rows = 1 + max(int(age[0]) for age in ages.values())
-    notes = np.full((len(example.notes), rows, len(hindcasts), NOISE + 1), np.nan)
-    outcome = np.full((rows, len(hindcasts), WEEKS), np.nan)
-    for column, (location, each) in enumerate(hindcasts.items()):
-        notes[:, rows - 1 - ages[location], column] = each.notes[:, :, signal]
-        outcome[rows - 1 - ages[location], column] = each.outcomes[:, signal]
-    days = origin - 7.0 * np.arange(rows)[::-1]
-    population = np.array([each.population for each in hindcasts.values()])
-    return [
-        Record(days, n[..., LEVEL], n[..., CENTRE], n[..., SPREAD], n[..., NOISE], outcome, population) for n in notes
-    ]
+def _pooled(centres: Array, spreads: Array, shares: Array) -> tuple[Array, Array]:
+    """The mean centre, and the mean spread widened by how far the members disagree."""
+    centre, spread = (mean_of(each, shares, axis=0) for each in (centres, spreads))
+    return centre[0], np.sqrt(spread**2 + mean_of((centres - centre) ** 2, shares, axis=0))[0]
 
 
-def _daily(weekly: Array, at_origin: Array, summed: Array, days: int) -> Array:
-    """(signals, days, 1): lines through each week's middle (for a prevalence, its end), flat after the last."""
-    lines = [
-        np.interp(np.arange(1, days + 1), [0, *(7 * np.arange(1, WEEKS + 1) - 3 * total)], [start, *values])
-        for values, start, total in zip(weekly, at_origin, summed, strict=True)
-    ]
-    return np.array(lines)[..., None]
+def _continued(quantiles: Array, fallback: Array) -> Array:
+    """Past the last week that a forecaster reaches, it moves as the `fallback` does."""
+    reach = int(np.isfinite(quantiles).any(axis=(0, 2)).sum())
+    if reach in (0, quantiles.shape[1]):
+        return quantiles
+    later = quantiles[:, [reach - 1]] + fallback[:, reach:] - fallback[:, [reach - 1]]
+    return np.sort(np.concatenate([quantiles[:, :reach], later], axis=1), axis=-1)

@@ -11,6 +11,7 @@ import numpy as np
 
 from epidrift.assimilation.evidence import Evidence
 from epidrift.assimilation.filters.base import Filter, State
+from epidrift.assimilation.forecast.forecasters.base import WEEKS
 from epidrift.assimilation.forecast.outset import at_outset
 from epidrift.assimilation.loop import Moment
 from epidrift.models.arrays import Array
@@ -19,7 +20,6 @@ from epidrift.models.runtime.day import Day
 from epidrift.models.runtime.system import System
 from epidrift.models.streams import Stream
 
-WEEKS = 4  # ahead
 KEPT = 208  # notes: four years
 MEMBERS = 128
 _SETTLING_DAYS = 20  # before which a forecast shows the prior more than the filter

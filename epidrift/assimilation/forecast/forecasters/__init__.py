@@ -1,0 +1,1 @@
+"""The forecasters that join the filter's own model in the mix."""

@@ -1,0 +1,1 @@
+"""Builds the trees that ship with epidrift: `python -m training`. It is not part of the package."""
