@@ -21,7 +21,7 @@ format: $(READY)
 	$(BIN)/ruff format
 	$(BIN)/ruff check --fix
 
-reproduce: $(READY)
+reproduce: $(VENV)/.foundation
 	OPENBLAS_NUM_THREADS=1 EPIDRIFT_REQUIRE_DATA=1 $(BIN)/pytest -m reproduce -q
 
 bench: $(READY)
@@ -35,4 +35,8 @@ $(READY): pyproject.toml constraints.txt
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt uv
 	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraint constraints.txt --editable '.[dev]'
 	$(BIN)/python -m compileall -q epidrift
+	touch $@
+
+$(VENV)/.foundation: $(READY)
+	$(BIN)/python -m pip install --quiet --editable '.[foundation]' torch==2.13.0
 	touch $@

@@ -18,7 +18,7 @@ from epidrift.project.modules import imported
 from epidrift.project.section import Names, Section
 
 TREES, AUTOREGRESSION, FOUNDATION = "trees", "autoregression", "foundation"
-_PRIORS = {MODEL: 1.0, TREES: 1.25, AUTOREGRESSION: 1.0, FOUNDATION: 1.0}  # a user's own forecaster starts with 1
+_PRIORS = {MODEL: 1.0, TREES: 1.25, AUTOREGRESSION: 1.0, FOUNDATION: 0.5}  # a user's own forecaster starts with 1
 _USUAL = (MODEL, TREES, AUTOREGRESSION)
 _SWITCHES = (*CORRECTIONS, "season", "recalibrate")
 

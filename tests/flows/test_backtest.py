@@ -161,10 +161,11 @@ def compare_skill(compare, what, skill, recorded):
 def test_skill_on_flusight(data, tmp_path, compare):
     """The hub's ensemble has 0.741 on counts and 0.729 on logs, so it would fail this."""
     folder = data / "flusight"
-    options = RunOptions(output=tmp_path, mirror=folder)
+    states = 'feeds.admissions.exclude={location=["US", "11", "72", "78"]}'
+    options = RunOptions(output=tmp_path, mirror=folder, overrides=(states,))
     summary = backtest_flow(EXAMPLES / "flusight.toml", vintages=folder / "vintages.csv", options=options)
     skill = summary.skill["admissions"][0]
-    assert skill.forecasts == 5994
+    assert skill.forecasts == 5994 and any("no fair test" in note for note in summary.notes)
     recorded = {"relative_wis": 0.696, "relative_wis_log": 0.683, "covered_50": 0.518, "covered_95": 0.960}
     compare_skill(compare, "FluSight 2023-24", skill, recorded)
 

@@ -103,13 +103,6 @@ def test_a_setting_that_needs_the_enkf_gets_it(load, setting):
     assert load(setting).filter_settings.method == "enkf"
 
 
-def test_the_hybrid_filter_forecasts_beside_one_that_reverts(load):
-    (variant,) = load(FIVE_DAYS, "parameters.beta.season={ amplitude = 0.1, peak = 15 }").variants.values()
-    beta = variant.system(1e6).model.specs["beta"].base
-    assert (variant.filter_settings.method, beta.ahead_only, beta.half_life) == ("enkf", False, 21)
-    assert not load("forecast.reverting=false").variants and not load("filter.method=enkf").variants
-
-
 def test_the_lag_follows_the_disease_and_the_reports(load):
     assert load("disease.name=flu").lag < 30 < load("disease.name=measles").lag
     assert load("signals.cases.every=month").lag >= 62

@@ -86,7 +86,7 @@ def test_a_hubverse_file_satisfies_flusights_tasks(data, store, tmp_path, comman
     levels = table.groupby(["location", "horizon"])["output_type_id"].agg(list)
     assert levels.tolist() == [task["output_type"]["quantile"]["output_type_id"]["required"]] * 8
     assert table.groupby("horizon")["target_end_date"].first()[[0, 3]].tolist() == ["2024-01-06", "2024-01-27"]
-    np.testing.assert_array_equal(table["value"].astype(np.float32), weekly["admissions"][:, :4].values.ravel())
+    np.testing.assert_array_equal(table["value"].astype(np.float32), weekly["admissions"][:, :4].values.ravel().round())
 
 
 def test_a_hubverse_table_leaves_out_incomplete_forecasts():
@@ -110,6 +110,8 @@ def test_a_hubverse_table_leaves_out_incomplete_forecasts():
         ("--known-on 2020-01-01", "none of these observations"),
         ("--format netcdf --known-on 2020-04-15", "Use --format csv or parquet."),
         ("--format hubverse --target x", "Add --variable cases"),
+        ("--format hubverse --variable cases --target wk_flu_hosp_rate_change", "worked out from them"),
+        ("--hub tasks.json", "Add --format hubverse"),
         ("--into output/italy/store/chunks", "part of the store"),
     ],
 )

@@ -51,16 +51,17 @@ def forecast(system: System, x: Array, days: Sequence[Day], lengths: Sequence[in
     return reported(system, run_ahead(system, x, days, stream), days[0], lengths, stream)
 
 
-def run_ahead(system: System, x: Array, days: Sequence[Day], stream: Stream) -> ExpectedPaths:
+def run_ahead(system: System, x: Array, days: Sequence[Day], stream: Stream, with_rt: bool = True) -> ExpectedPaths:
     count, members = len(system.signals), x.shape[1]
     expected, spreads = np.empty((2, count, len(days), members))
-    rt = np.empty((1, len(days), members))
+    rt = np.full((1, len(days), members), np.nan)
     with np.errstate(all="ignore"):
         x = at_outset(system, x, days[0]) if days else x
         for ahead, day in enumerate(days):
             x = system.advance(x, day, stream.child(day.ordinal))
             replace_broken(x)
-            rt[0, ahead] = system.reproduction(x, system.values(x, day))[0]
+            if with_rt:
+                rt[0, ahead] = system.reproduction(x, system.values(x, day))[0]
             for index, row in enumerate(system.layout.expected):
                 expected[index, ahead], spreads[index, ahead] = x[row], system.spread(index, x, day)
     return ExpectedPaths(expected, spreads, rt)

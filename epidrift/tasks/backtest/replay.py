@@ -1,6 +1,8 @@
 """Replays the daily run origin by origin, with its checkpoints in memory and no store."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, timedelta
@@ -11,6 +13,7 @@ import xarray as xr
 from epidrift.assimilation.fitting.api import fit
 from epidrift.assimilation.fitting.methods import Method
 from epidrift.assimilation.fitting.problem import Problem
+from epidrift.assimilation.forecast.nowcast.nowcast import Nowcast
 from epidrift.assimilation.tracking import Tracker
 from epidrift.errors import InputError
 from epidrift.feeds import Surveillance
@@ -55,15 +58,34 @@ class Replay:
     _checkpoints: dict[str, dict[date, Checkpoint]] = field(default_factory=dict)
     _count: int = 0
 
-    def issue(self, origin: Origin) -> Issued:
+    def issues(self, origins: Iterable[Origin]) -> Iterator[Issued]:
+        """The driver mixes one origin's forecasts while the workers assimilate the next."""
+        with ThreadPoolExecutor(1) as aside:
+            pending: list[Future[Issued]] = []
+            for origin in origins:
+                pending.append(aside.submit(self._issue, origin, *self._analyse(origin)))
+                if len(pending) > 1:
+                    yield pending.pop(0).result()
+            yield from (each.result() for each in pending)
+
+    def _analyse(self, origin: Origin) -> tuple[dict[str, Nowcast], Surveillance, dict[str, Tracker], Analysed]:
         known = origin.known()
         if known.table.empty:
             raise InputError(f"origin {origin.day}", "no report was known by then.", "Choose a later --from.")
         if self._count % self.project.settings.backtest.refit_every == 0:
             self._refit(known, origin.day)
         self._count += 1
-        trackers = self.project.trackers(known, self.amendments, origin.day)
-        analysed = self._assimilate(trackers)
+        trackers = self.project.trackers(known, copy.deepcopy(self.amendments), origin.day)
+        return self.project.nowcasts(known), known, trackers, self._assimilate(trackers)
+
+    def _issue(
+        self,
+        origin: Origin,
+        nowcasts: dict[str, Nowcast],
+        known: Surveillance,
+        trackers: dict[str, Tracker],
+        analysed: Analysed,
+    ) -> Issued:
         blocks, members, mixed = [], [], mix_locations(self.project, trackers, analysed.contributions)
         for cubes, failures in forecast_locations(self.project, trackers, analysed.states, mixed, self.workers):
             analysed.failures |= failures
@@ -73,11 +95,9 @@ class Replay:
             return Issued(origin.day, None, None, analysed.failures)
         weekly = xr.concat(blocks, "location").sortby("location")
         reported = weekly_reports(self.project, known.table, origin.day)
-        nowcast = nowcast_cubes(self.project, known, reported, origin.day).get(WEEKLY)
-        baseline, each = (
-            baseline_cube(reported, origin.day, weekly),
-            xr.concat(members, "location").sortby("location") if members else None,
-        )
+        nowcast = nowcast_cubes(self.project, nowcasts, reported, origin.day).get(WEEKLY)
+        baseline = baseline_cube(reported, origin.day, weekly)
+        each = xr.concat(members, "location").sortby("location") if members else None
         return Issued(origin.day, weekly, baseline, analysed.failures, nowcast, each, tuple(mixed.notes))
 
     def _assimilate(self, trackers: dict[str, Tracker]) -> Analysed:

@@ -20,6 +20,8 @@ from epidrift.tasks.backtest.replay import Issued
 from epidrift.tasks.daily.scores import measure, weekly_reports
 from epidrift.tasks.units import measures_of
 
+_MEMBER_SCORES = ("wis", "wis_log", "baseline_wis", "baseline_wis_log", "covered_50", "covered_95")
+
 
 @dataclass(frozen=True)
 class Skill:
@@ -123,6 +125,9 @@ def write_backtest(
                 weeks = with_nowcast(each.weekly, each.nowcast)
                 write_csv([hubverse_table(weeks, signal, each.origin) for signal in targets], folder / files[-1])
         write_csv(scores, folder / "scores.csv")
+        if members := list(_member_scores(project, issued, truth)):
+            files.append("forecasters.csv")
+            write_csv(members, folder / files[-1])
         (folder / "about.json").write_text(json.dumps({**about, "files": files}, indent=2), encoding="utf-8")
         for path in folder.iterdir():
             if path.name in stale - set(files):
@@ -136,6 +141,28 @@ def write_backtest(
     failures = {(each.origin, location): cause for each in issued for location, cause in each.failures.items()}
     titles = {name: each.titled(name) for name, each in measures_of(project).items()}
     return BacktestSummary(folder, tuple(each.origin for each in issued), skill, failures, tuple(notes), titles)
+
+
+def _member_scores(project: Project, issued: Sequence[Issued], truth: Surveillance) -> Iterator[pd.DataFrame]:
+    """Each forecaster alone: its mean weight and scores, by signal and origin."""
+    reported = weekly_reports(project, truth.table)
+    for each in issued:
+        if each.members is None or each.baseline is None:
+            continue
+        for signal in filter(each.members.__contains__, each.baseline.data_vars):
+            for name in each.members["forecaster"].values:
+                own = each.members.sel(forecaster=name)
+                measures = measure(own[signal], each.baseline[signal], reported, each.origin)
+                scores = pd.DataFrame({key: measures[key].ravel() for key in _MEMBER_SCORES}).dropna()
+                about = {
+                    "origin": pd.Timestamp(each.origin),
+                    "signal": signal,
+                    "forecaster": name,
+                    "forecasts": len(scores),
+                }
+                yield pd.DataFrame(
+                    [about | {"weight": float(own[f"{signal}_weight"].mean())} | scores.mean().to_dict()]
+                )
 
 
 def _files_of_last_backtest(folder: Path) -> set[str]:

@@ -60,8 +60,8 @@ def find_origins(run: BacktestRun, first: date | None, last: date | None, index:
 def replay(run: BacktestRun, cluster: Cluster) -> None:
     replayed = Replay(run.project.changed({"forecast.weeks": 0}), cluster)
     with progress("Replaying origins", len(run.origins)) as advance:
-        for origin in run.origins:
-            run.issued.append(replayed.issue(origin))
+        for issued in replayed.issues(run.origins):
+            run.issued.append(issued)
             advance(1)
     run.notes += dict.fromkeys(note for each in run.issued for note in each.notes)
     if (

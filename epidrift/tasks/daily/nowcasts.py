@@ -1,13 +1,13 @@
 """The nowcast's cubes, as both the daily run and the backtest make them."""
 
+from collections.abc import Mapping
 from datetime import date
 
 import numpy as np
 import xarray as xr
 
 from epidrift.assimilation.forecast.nowcast.nowcast import DAYS, Nowcast
-from epidrift.assimilation.quantiles import LEVELS
-from epidrift.feeds import Surveillance
+from epidrift.assimilation.quantiles import quantiles
 from epidrift.feeds.dates import number_of
 from epidrift.models.arrays import Array
 from epidrift.project import Project
@@ -20,10 +20,11 @@ REPORTS, WEEKLY = "forecast/nowcast", "forecast/nowcast_weekly"
 WEEKS = np.arange(1 - DAYS // 7, 1)  # after the origin
 
 
-def nowcast_cubes(project: Project, surveillance: Surveillance, reported: Reported, origin: date) -> Cubes:
+def nowcast_cubes(project: Project, nowcasts: Mapping[str, Nowcast], reported: Reported, origin: date) -> Cubes:
     """Empty if no signal has a nowcast."""
-    reports, weekly, locations = {}, {}, surveillance.locations.index
-    for name, nowcast in project.nowcasts(surveillance).items():
+    reports, weekly = {}, {}
+    for name, nowcast in nowcasts.items():
+        locations = nowcast.today.locations
         measure, ends = measures_of(project)[name], origin.toordinal() + 7 * WEEKS
         weeks = [reported[each, name].ending(ends) if (each, name) in reported else np.nan * ends for each in locations]
         by_report, by_week = _quantiles(nowcast, number_of(origin) - nowcast.today.newest, np.array(weeks), measure)
@@ -58,6 +59,6 @@ def _quantiles(nowcast: Nowcast, late: int, weeks: Array, measure: Measure) -> t
         gains = oldest_first(draws - nowcast.today.values[rows, :DAYS, None]).reshape(len(draws), len(WEEKS), 7, -1)
         gain = np.nansum(gains[:, :, -1:] if measure.weekly == "last" else gains, axis=2)
         gain /= np.isfinite(gains).sum(axis=2).clip(1) if measure.weekly == "mean" else 1
-        by_report.append(oldest_first(np.moveaxis(np.quantile(draws, LEVELS, axis=-1), 0, -1)))
-        by_week.append(np.moveaxis(np.quantile((weeks[rows, :, None] + gain).clip(0), LEVELS, axis=-1), 0, -1))
+        by_report.append(oldest_first(quantiles(draws).astype(float)))
+        by_week.append(quantiles((weeks[rows, :, None] + gain).clip(0)))
     return np.concatenate(by_report, dtype=np.float32), np.concatenate(by_week, dtype=np.float32)

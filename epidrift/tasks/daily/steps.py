@@ -135,7 +135,9 @@ def store_observations(run: DailyRun) -> None:
 
 @step
 def nowcast(run: DailyRun) -> None:
-    for group, cube in nowcast_cubes(run.project, run.surveillance, run.reported, run.origin).items():
+    for group, cube in nowcast_cubes(
+        run.project, run.project.nowcasts(run.surveillance), run.reported, run.origin
+    ).items():
         run.transaction.write_issue(group, run.origin, cube)
 
 

@@ -69,7 +69,7 @@ def contribution_of(tracker: Tracker, state: State, reach: Reach) -> Contributio
         tomorrow, stream = each.system_on(evidence.last + timedelta(1)), each.stream.child("hindcast", origin)
         now = hindcast(tomorrow, _members(each, own), day, evidence.usual_lengths(), stream)
         notes.append(np.concatenate([own["hindcasts"][past], [now]]))
-        ahead.append(quantiles(_weeks_of(each, _run(each, own, 7 * reach.weeks), reach)))
+        ahead.append(quantiles(_weeks_of(each, _run(each, own, 7 * reach.weeks, with_rt=False), reach)))
     days = np.append(state["hindcast_days"][past], origin)
     values = weekly_values(evidence, [signal.weekly for signal in system.signals], min(-(-len(evidence) // 7), KEPT))
     hindcasts = Hindcasts(days, np.array(notes), outcomes(system, evidence, days), system.population)
@@ -114,10 +114,10 @@ def forecast_from(
     return replace(made, daily=made.daily[:, : reach.days]), far
 
 
-def _run(tracker: Tracker, state: State, days: int) -> ExpectedPaths:
+def _run(tracker: Tracker, state: State, days: int, with_rt: bool = True) -> ExpectedPaths:
     system = tracker.system_on(tracker.evidence.last + timedelta(1))
     return run_ahead(
-        system, np.array(_members(tracker, state), order="C"), tracker.evidence.future(days), _stream(tracker)
+        system, np.array(_members(tracker, state), order="C"), tracker.evidence.future(days), _stream(tracker), with_rt
     )
 
 

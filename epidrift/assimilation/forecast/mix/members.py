@@ -42,6 +42,17 @@ class Mix:
         self, history: History, index: int, parts: Sequence[Contribution], stream: Stream
     ) -> tuple[Blend, dict[str, str]]:
         """For the signal of that `index`. A forecaster that fails is left out, and its cause is returned."""
+        made, failures = self.predictions(history, index, parts, stream)
+        return self.blended(history, made), failures
+
+    def blended(self, history: History, made: Mapping[str, Prediction]) -> Blend:
+        members, priors = [made[name] for name in self.priors], np.array(list(self.priors.values()))
+        came = outcomes(history, len(made[MODEL].centres))
+        return blend(members, priors, came, made[MODEL].quantiles, self.recalibrate)
+
+    def predictions(
+        self, history: History, index: int, parts: Sequence[Contribution], stream: Stream
+    ) -> tuple[dict[str, Prediction], dict[str, str]]:
         weeks, places = parts[0].quantiles.shape[2], len(parts)
         origins = min(
             int(np.clip(_ENOUGH_FORECASTS // places, _FEWEST_ORIGINS, _MOST_ORIGINS)), len(history.values) - 1
@@ -57,8 +68,7 @@ class Mix:
                 made[name] = predict(forecaster, history, weeks, origins, stream.child(name))
             except Exception as error:  # It may be anyone's code, and the others' forecast is still wanted.
                 made[name], failures[name] = nothing, str(error) or type(error).__name__
-        members, priors = [made[name] for name in self.priors], np.array(list(self.priors.values()))
-        return blend(members, priors, came, made[MODEL].quantiles, self.recalibrate), failures
+        return made, failures
 
     def _model(
         self, history: History, came: Array, parts: Sequence[Contribution], variant: int, index: int

@@ -19,7 +19,7 @@ from epidrift.models.streams import Stream
 DAYS = 28  # of reports that are drawn
 HISTORY = {1.0: 182, 7.0: 730, 30.44: 1461}  # days of reports from which the trend is learned, by period
 _AS_COUNT = 100.0  # a location's usual rate, share or index is treated as a count of this size
-_FEWEST_DRAWS, _MOST_DRAWS, _MOST_VALUES, _VALUES_AT_ONCE = 200, 4000, 2e7, 2e6
+_FEWEST_DRAWS, _MOST_DRAWS, _MOST_VALUES, _VALUES_AT_ONCE = 200, 4000, 1.5e6, 2e6
 
 
 class Completion(Protocol):
