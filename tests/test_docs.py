@@ -18,7 +18,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
 
 
-@pytest.mark.parametrize("page", ["python.md", "models.md", "filters.md", "rt.md"])
+@pytest.mark.parametrize("page", ["python.md", "models.md", "filters.md", "rt.md", "forecasts.md"])
 def test_python_examples_run(page):
     examples = blocks(page, "python")
     assert examples
