@@ -54,8 +54,12 @@ class Skill(NamedTuple):
 
 @dataclass(frozen=True)
 class _Audited(Mix):
-    """Gives the default mix. From the same predictions it also keeps what other choices of members would give."""
+    """Gives the default mix. From the same predictions it also keeps what other choices of members would give.
 
+    `extra` has the starting weights with the foundation model's among them.
+    """
+
+    extra: Mapping[str, float] = field(default_factory=dict)
     kept: dict[str, list[pd.DataFrame]] = field(default_factory=lambda: defaultdict(list))
 
     def of(
@@ -64,12 +68,12 @@ class _Audited(Mix):
         made, failures = self.predictions(history, index, parts, stream)
         if failures:
             raise RuntimeError(f"a forecaster failed: {failures}")
-        usual = [name for name in self.priors if name != FOUNDATION]
+        usual = list(self.priors)
 
         def mixed(names: Sequence[str]) -> Blend:
-            return replace(self, priors={name: self.priors[name] for name in names}).blended(history, made)
+            return replace(self, priors={name: self.extra[name] for name in names}).blended(history, made)
 
-        choices = {EXTRA: mixed(list(self.priors)).quantiles} if FOUNDATION in made else {}
+        choices = {EXTRA: mixed(list(self.extra)).quantiles} if FOUNDATION in made else {}
         choices |= {f"`{name}` alone": each.quantiles for name, each in made.items()}
         choices |= {f"Without `{name}`": mixed([each for each in usual if each != name]).quantiles for name in usual}
         for label, logs in choices.items():
@@ -87,7 +91,8 @@ def skill_on(record: Path, trees: Path, foundation: bool) -> dict[str, Skill]:
     project = load_project(record / "project.toml").changed(
         {"forecast.trees": str(folder), "forecast.foundation": foundation}
     )
-    project.mix = audited = _Audited(**vars(project.mix))
+    usual = {name: prior for name, prior in project.mix.priors.items() if name != FOUNDATION}
+    project.mix = audited = _Audited(**vars(project.mix) | {"priors": usual}, extra=project.mix.priors)
     origins = vintages(project, project.read().as_of(None), record / "vintages.csv", None, None)
     if origins[0].day < before:
         raise RuntimeError(f"the trees have seen the first weeks of {record.name}")
