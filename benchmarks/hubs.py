@@ -62,10 +62,8 @@ class _Audited(Mix):
     extra: Mapping[str, float] = field(default_factory=dict)
     kept: dict[str, list[pd.DataFrame]] = field(default_factory=lambda: defaultdict(list))
 
-    def of(
-        self, history: History, index: int, parts: Sequence[Contribution], stream: Stream
-    ) -> tuple[Blend, dict[str, str]]:
-        made, failures = self.predictions(history, index, parts, stream)
+    def of(self, history: History, parts: Sequence[Contribution], stream: Stream) -> tuple[Blend, dict[str, str]]:
+        made, failures = self.predictions(history, parts, stream)
         if failures:
             raise RuntimeError(f"a forecaster failed: {failures}")
         usual = list(self.priors)

@@ -122,7 +122,7 @@ class Evidence:
         reports, lengths = np.full((days, len(signals)), np.nan), np.zeros((days, len(signals)))
         more = {name: reports.copy() for name in ("denominator", "limit") if name in table}
         for column, signal in enumerate(signals):
-            own = (names == signal.name) & (ends < first + days)
+            own = (names == signal.key) & (ends < first + days)
             possible = signal.family.supports(values)
             reports[ends[own] - first, column] = np.where(~skipped & possible, values, np.nan)[own]
             lengths[ends[own] - first, column] = (ends - starts + 1)[own]
@@ -163,6 +163,15 @@ class Evidence:
             inputs=self.inputs[cut],
             **{name: array[cut] for name in _OPTIONAL if (array := getattr(self, name)) is not None},
         )
+
+    def without_repeats(self, signals: Sequence[Signal], covers: Sequence[tuple[int, ...]]) -> "Evidence":
+        """Without each report whose people are all in narrower ones of that day. `covers` are the signals' strata."""
+        reports, ended = self.reports.copy(), self.lengths > 0
+        for column, (signal, own) in enumerate(zip(signals, covers, strict=True)):
+            inside = [at for at, each in enumerate(signals) if each.name == signal.name and {*covers[at]} < {*own}]
+            counted = [ended[:, [at for at in inside if stratum in covers[at]]].any(axis=1) for stratum in own]
+            reports[np.all(counted, axis=0), column] = np.nan
+        return replace(self, reports=reports)
 
     def days(self, after: date | None = None) -> Iterator[Day]:
         """Each day, or each one later than `after`."""

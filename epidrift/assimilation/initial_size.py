@@ -38,24 +38,31 @@ def match_scales(system: System, evidence: Evidence) -> System:
     if all(signal.scale != "matched" for signal in system.signals):
         return system
     signals = list(system.signals)
-    for index in (index for index, signal in enumerate(signals) if signal.scale == "matched"):
-        days, own = _daily_people(replace(signals[index], scale=1.0), index, system, evidence)
-        wanted = math.sqrt(system.population / 100) / _median(system, signals[index].ascertainment_name)
+    for name in dict.fromkeys(signal.name for signal in signals if signal.scale == "matched"):
+        alike = [index for index, signal in enumerate(signals) if signal.name == name]
+        series = [_daily_people(replace(signals[index], scale=1.0), index, system, evidence) for index in alike]
+        days, own = min(series, key=lambda each: each[0].min(initial=len(evidence)))
+        wanted = math.sqrt(system.population / 100) / _median(system, signals[alike[0]].ascertainment_name)
         for other in (other for other, signal in enumerate(signals) if signal.scale != "matched"):
             then, theirs = _daily_people(signals[other], other, system, evidence)
             if len(days) and len(then):
                 wanted = float(theirs[then <= max(days[0], then[0])][-7:].mean())
                 break
-        signals[index] = replace(signals[index], scale=float(own[0]) / wanted if len(days) else 1.0)
+        for index in alike:
+            signals[index] = replace(signals[index], scale=float(own[0]) / wanted if len(days) else 1.0)
     return replace(system, signals=tuple(signals))
 
 
 def _daily_people(signal: Signal, index: int, system: System, evidence: Evidence) -> tuple[np.ndarray, np.ndarray]:
-    """The days of a signal's reports that are inside its range, and the people a day whom those stand for."""
-    measurement, reports = Measurement(signal, system.population), evidence.reports[:, index]
+    """The days of a signal's reports that are inside its range, and the people a day whom those stand for.
+
+    A stratum's are scaled up to everyone.
+    """
+    measurement, reports = Measurement(signal, system.measurements[index].population), evidence.reports[:, index]
     days = np.flatnonzero((reports > 0) & (reports < measurement.unit.ceiling))
     lengths = evidence.lengths[days, index] if signal.kind == "incidence" else 1.0
-    return days, measurement.people(reports[days], lengths) / lengths / _median(system, signal.ascertainment_name)
+    people = measurement.people(reports[days], lengths) / lengths / _median(system, signal.ascertainment_name)
+    return days, people * (system.population / measurement.population)
 
 
 def _median(system: System, name: str) -> float:
@@ -75,9 +82,11 @@ def _size_for_first_report(system: System, evidence: Evidence, names: list[str])
     for day in days:
         states = [each.advance_calmly(x, day) for each, x in zip(probes, states, strict=True)]
         for index in day.seen:
-            whole, own = (float(x[probe.layout.expected[index], 0]) for x in (states[0], states[-1]))
+            strata = [at for at in day.seen if system.signals[at].name == system.signals[index].name]
+            rows = [probe.layout.expected[at] for at in strata]
+            whole, own = (float(x[rows, 0].sum()) for x in (states[0], states[-1]))
             # A count of the susceptible, say, is not proportional to the initial size.
             if 0 < own < 0.1 * system.population:
-                people = max(reported[day.ordinal - days[0].ordinal, index], 0.5)
+                people = max(reported[day.ordinal - days[0].ordinal, strata].sum(), 0.5)
                 return max(people - (whole - own), 0.1 * people) / own * trial
     return 1.0

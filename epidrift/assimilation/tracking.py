@@ -5,23 +5,29 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import cached_property
+from typing import Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from epidrift.assimilation.evidence import Evidence
 from epidrift.assimilation.filters.base import Filter, State
 from epidrift.assimilation.filters.split.blocks import gathered
-from epidrift.assimilation.forecast.mix.hindcasts import with_hindcasts
+from epidrift.assimilation.forecast.mix.hindcasts import Notebook
+from epidrift.assimilation.forecast.strata import wholes_seen_in_parts
 from epidrift.assimilation.initial_size import match_first_report
-from epidrift.assimilation.loop import Moment, assimilate
+from epidrift.assimilation.loop import Loop, Moment
 from epidrift.assimilation.quantiles import LEVELS, quantiles
 from epidrift.errors import index_of
 from epidrift.models.arrays import Array
 from epidrift.models.flags import Trouble
+from epidrift.models.runtime.day import Day
+from epidrift.models.runtime.state_space import StateSpace
 from epidrift.models.runtime.system import System
 from epidrift.models.streams import Stream
 
+Kept = TypeVar("Kept")
 Amendments = Mapping[date, Mapping[str, float]]
 _SURPRISE = 3.0  # standard deviations
 _DIED_OUT = 0.5  # infections a day
@@ -99,13 +105,15 @@ class Tracker:
             system = system.amended(self.amendments[since]) if since <= day else system
         return system
 
+    def loop(self, state: State | None = None) -> Loop:
+        changes = {since.toordinal(): self.system_on(since) for since in self.amendments}
+        return Loop(self.method, self.system_on(date.min), self.stream, state, self.recover, changes)
+
     def moments(self, after: date | None = None, state: State | None = None) -> Iterator[Moment]:
         """The time loop, from the start or from the `state` at the end of the day `after`."""
-        changes = {since.toordinal(): self.system_on(since) for since in self.amendments}
-        system, days = self.system_on(date.min), self.evidence.days(after)
-        moments = assimilate(self.method, system, days, self.stream, state, recover=self.recover, changes=changes)
+        moments = self.loop(state).over(self.evidence.days(after))
         if self.hindcasts:
-            moments = with_hindcasts(moments, self.method, self.evidence, self.stream, state)
+            moments = map(Notebook(self.method, self.evidence, self.stream, state), moments)
         for name, variant in self.variants.items():
             moments = _joined(moments, name, variant.moments(after, state and variant_state(state, name)))
         return moments
@@ -123,27 +131,57 @@ class Tracker:
 
     def track(self, after: date | None = None, state: State | None = None, keep: Collection[date] = ()) -> Track:
         """Summarises each of `moments`, and keeps the states of the last day and of those in `keep`."""
-        first = after + timedelta(1) if after else self.evidence.first
-        track = self._blank(first)
-        for index, (moment, members) in enumerate(self.hindsight(after, state)):
-            self._record(track, index, moment)
-            track.smoothed[index] = quantiles(moment.system.summarise(members, moment.day))
-            if self._is_reimported(moment, state):
-                track.trouble[index, 0] |= Trouble.REIMPORTED
-            if moment.day.date in keep or moment.day.date == self.evidence.last:
-                track.states[moment.day.date] = gathered(moment.state)
-            state = moment.state
-        return track
+        recorder = Recorder(self, after, state, keep)
+        for moment in self.moments(after, state):
+            recorder.push(moment)
+        return recorder.track
 
     def hindsight(self, after: date | None = None, state: State | None = None) -> Iterator[tuple[Moment, Array]]:
         """Each of `moments`, with its members given the reports of the next `lag` days too, as far as there are any."""
-        smoother, waiting = self.method.smoother(self.lag), deque[Moment]()
+        hindsight = Hindsight[Moment](self)
         for moment in self.moments(after, state):
-            smoother.push(moment.system, moment.step, moment.day)
-            waiting.append(moment)
-            while len(waiting) > (0 if moment.day.date == self.evidence.last else self.lag):
-                then = waiting.popleft()
-                yield then, smoother.ensemble(then.system, len(waiting))
+            yield from hindsight.push(moment, moment)
+
+
+class Hindsight(Generic[Kept]):
+    """Holds something of each day until that day's smoothed members are final."""
+
+    def __init__(self, tracker: Tracker) -> None:
+        self._smoother, self._lag, self._last = tracker.method.smoother(tracker.lag), tracker.lag, tracker.evidence.last
+        self._waiting: deque[tuple[StateSpace, Kept]] = deque()
+
+    def push(self, moment: Moment, kept: Kept) -> Iterator[tuple[Kept, Array]]:
+        self._smoother.push(moment.system, moment.step, moment.day)
+        self._waiting.append((moment.system, kept))
+        while len(self._waiting) > (0 if moment.day.date == self._last else self._lag):
+            system, then = self._waiting.popleft()
+            yield then, self._smoother.ensemble(system, len(self._waiting))
+
+
+class Recorder:
+    """Fills in a `track`, from a tracker's moments in turn."""
+
+    def __init__(self, tracker: Tracker, after: date | None, state: State | None, keep: Collection[date]) -> None:
+        self.system, self.method, self.evidence, self.stream = (
+            tracker.system,
+            tracker.method,
+            tracker.evidence,
+            tracker.stream,
+        )
+        self.track = self._blank(after + timedelta(1) if after else self.evidence.first)
+        self._yesterday, self._keep = state, {self.evidence.last, *keep}
+        self._hindsight = Hindsight[tuple[StateSpace, Day]](tracker)
+
+    def push(self, moment: Moment) -> None:
+        track = self.track
+        self._record(track, index := (moment.day.date - track.first).days, moment)
+        if self._is_reimported(moment, self._yesterday):
+            track.trouble[index, 0] |= Trouble.REIMPORTED
+        if moment.day.date in self._keep:
+            track.states[moment.day.date] = gathered(moment.state)
+        self._yesterday = moment.state
+        for (system, day), members in self._hindsight.push(moment, (moment.system, moment.day)):
+            track.smoothed[(day.date - track.first).days] = quantiles(system.summarise(members, day))
 
     def _is_reimported(self, moment: Moment, yesterday: State | None) -> bool:
         """Whether the first signal ran far above its prediction, in an epidemic that had died out."""
@@ -188,8 +226,18 @@ class Tracker:
             track.innovations[index, seen] = diagnostics.innovations
             before = self.method.ensemble(system, moment.step.before)
             generator = self.stream.child(day.ordinal, "predicted").generator()
-            for signal in seen:
-                track.predicted[index, signal] = quantiles(system.draw_report(signal, before, day, generator))
+            draws = {signal: system.draw_report(signal, before, day, generator) for signal in seen}
+            for signal, own in draws.items():
+                track.predicted[index, signal] = quantiles(own)
+            for whole, weights in wholes_seen_in_parts(system, seen):
+                foreseen = sum(weight * draws[part] for part, weight in weights.items())
+                reported = sum(weight * day.reports[part] for part, weight in weights.items())
+                below = 0.5 + np.sum(np.sign(reported - foreseen)) / (2 * before.shape[1] + 2)
+                track.predicted[index, whole], track.innovations[index, whole] = (
+                    quantiles(np.asarray(foreseen)),
+                    special.ndtri(below),
+                )
+                track.trouble[index, whole] |= np.bitwise_or.reduce(track.trouble[index, list(weights)])
 
 
 def variant_state(state: State, name: str) -> State:

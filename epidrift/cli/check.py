@@ -39,33 +39,37 @@ def check(
             f"--as-of {as_of}", "nothing had been reported by then.", f"Reports begin on {first:%Y-%m-%d}."
         )
     project.validate(surveillance)
-    _check_sections(project)
+    _check_sections(project, surveillance)
+    totals = project.totals(surveillance)
     if csv or flags:
-        sys.stdout.buffer.writelines(tidy_csv(surveillance.table, flags))
-        for note in (*surveillance.notes, *cautions(project)):
+        sys.stdout.buffer.writelines(tidy_csv(totals.shown.table, flags))
+        for note in (*surveillance.notes, *totals.warnings, *cautions(project)):
             print(_printable(note), file=sys.stderr)
     else:
         print_summary(project, surveillance)
         print(f"{project_file} is ready to run.")
 
 
-def _check_sections(project: "Project") -> None:
+def _check_sections(project: "Project", surveillance: "Surveillance") -> None:
     """Refits and controls, which load their own numerics only if the project has any."""
     if project.settings.refit:
         from epidrift.project.refit_plan import plan_refit
 
         for name in project.settings.refit:
-            plan_refit(project, name)
+            plan = plan_refit(project, name)
+            if surveillance.strata and not plan.settings.prior_from:
+                plan.problem(surveillance, plan.locations(surveillance)[0])
     if project.settings.control:
         from epidrift.project.control_checks import check_controls
 
-        check_controls(project)
+        check_controls(project, surveillance=surveillance)
 
 
 def print_summary(project: "Project", surveillance: "Surveillance") -> None:
     from epidrift.feeds.wording import ADJECTIVES, amount, count
     from epidrift.models.flags import ReportFlag
-    from epidrift.project.basis import basis, cautions, derivations
+    from epidrift.models.naming import split_stratum
+    from epidrift.project.basis import basis, cautions, derivations, structure
 
     console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
     places = surveillance.locations
@@ -82,7 +86,7 @@ def print_summary(project: "Project", surveillance: "Surveillance") -> None:
     for column in table.columns:
         column.overflow = "fold"
     for name, rows in surveillance.table.groupby("signal"):
-        signal = project.settings.signals[name]
+        signal = project.settings.signals[split_stratum(str(name))[0]]
         table.add_row(
             name,
             f"{ADJECTIVES[signal.every]} {'mean' if signal.is_mean and signal.kind == 'incidence' else signal.kind}",
@@ -99,9 +103,9 @@ def print_summary(project: "Project", surveillance: "Surveillance") -> None:
     for name, rows in surveillance.inputs.groupby("name"):
         span = f"{rows['date'].min():%Y-%m-%d} to {rows['date'].max():%Y-%m-%d}"
         console.print(_printable(f"inputs.{name}: {count(len(rows), 'value')}, {span}."))
-    for note in (*surveillance.notes, basis(project), *derivations(project)):
+    for note in (*surveillance.notes, basis(project), *derivations(project), *structure(project, surveillance)):
         console.print(_printable(note))
-    for caution in cautions(project, len(places)):
+    for caution in (*project.totals(surveillance).warnings, *cautions(project, len(places))):
         console.print(_printable(f"Warning: {caution}"), style="yellow")
 
 

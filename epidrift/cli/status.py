@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Callable, Iterator
+from itertools import chain
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -38,7 +39,7 @@ def status(
     commit = find_store(results, output, overrides).snapshot()
     console, most = Console(), None if everything else _MOST_LOCATIONS
     console.print(summary_table(commit, most))
-    for part in _growth(overview(commit), most):
+    for part in (*_thresholds(commit, most), *_growth(overview(commit), most)):
         console.print(part)
     for part in (_runs(commit, None if everything else 5), *_refits(commit), *_warnings(commit, everything)):
         console.print(part)
@@ -69,11 +70,30 @@ def summary_table(results: "Reader", most: int | None = _MOST_LOCATIONS) -> Tabl
     return table
 
 
+def _thresholds(results: "Reader", most: int | None) -> Iterator[Table]:
+    """The likeliest to be passed come first."""
+    from epidrift.report.wording import chance, peak_words
+    from epidrift.storage.thresholds import risks
+
+    if not (found := risks(results)):
+        return
+    title, labels = f"The chance of being above each threshold by {found[0].last_day}", results.locations()["label"]
+    table = _table(title, "Location", "Threshold", "Chance", "Likely by", "Highest (90% interval)")
+    for risk in found[:most]:
+        level, likely = f"{risk.signal} {risk.measure.text(risk.threshold)}", risk.first_day_at(0.5)
+        table.add_row(
+            _literal(labels[risk.location]), _literal(level), chance(risk.chance), str(likely or "-"), peak_words(risk)
+        )
+    if len(found[:most]) < len(found):
+        table.caption = f"And {len(found) - len(found[:most]):,} more. `status --all` shows all."
+    yield table
+
+
 def _shown(now: "Overview", most: int | None) -> Iterator[Any]:
     rows = now.table
     if most is not None and len(rows) > most:
         rows = rows.sort_values(["growth_probability", "rt"], ascending=False).head(most)
-    return rows.itertuples()
+    return chain(now.table.reindex(now.totals).itertuples(), rows.drop(now.totals, errors="ignore").itertuples())
 
 
 def _growth(now: "Overview", most: int | None) -> Iterator[RenderableType]:

@@ -14,6 +14,7 @@ from epidrift.feeds.files.sources import Access
 from epidrift.feeds.numbers import Floats, is_missing, is_number, parse_numbers
 from epidrift.feeds.selection import Places, locate, refuse_overflow, refuse_totals, select_rows
 from epidrift.feeds.settings import PopulationSettings, SeriesSettings
+from epidrift.feeds.structure.strata import by_stratum, only_parts
 from epidrift.feeds.surveillance import SINGLE_LOCATION
 from epidrift.feeds.wording import count, listing, quote
 
@@ -32,19 +33,52 @@ def read_population(settings: PopulationSettings, names: Sequence[str], access: 
     known: dict[str, float] = {}
     place = f"{_KEY}.size"
     if settings.source:
-        wanted = [*settings.column, *filter(None, [settings.location]), *settings.where]
-        loaded = load(settings.source, settings, wanted, _KEY, access)
-        notes += loaded.notes
-        known, place = _read_sizes(loaded.sheet, settings, names, notes), loaded.sheet.name
-    known |= settings.size or {}
-    sizes = np.array([known.get(name, np.nan) for name in match_codes(names, known, notes)])
+        sheet = _rows(settings, access, notes)
+        known, place = _read_sizes(sheet, settings, names, notes), sheet.name
+    return _sizes_of(names, known | (settings.size or {}), settings, place, notes), notes
 
+
+def read_strata(settings: PopulationSettings, names: Sequence[str], access: Access, notes: list[str]) -> pd.DataFrame:
+    """(names, the file's strata), without any location that is dropped.
+
+    A location of which only the whole is given is divided as the others are together.
+    """
+    sheet = _rows(settings, access, notes)
+    table = pd.DataFrame(
+        {label: _read_sizes(rows, settings, names, notes) for label, rows in by_stratum(sheet, settings, _KEY)}
+    )
+    parts = table[only_parts(list(table))]
+    given = parts.sum(axis=1, min_count=1).fillna(table.drop(columns=list(parts)).max(axis=1))
+    sizes = pd.Series(_sizes_of(names, given.to_dict(), settings, sheet.name, notes), pd.Index(names)).dropna()
+    parts = parts.dropna(how="all")
+    own = parts.reindex(match_codes(list(sizes.index), given.to_dict(), [])).set_axis(sizes.index)
+    whole = own.isna().all(axis=1)
+    for name, row in own[~whole & ~(own >= 0).all(axis=1)].head(1).iterrows():
+        cause = f"{quote(name)} has no size for {listing(row.index[~(row >= 0)])}."
+        raise InputError(sheet.name, cause, f"Give every stratum's, if only 0, or leave some out with {_KEY}.exclude.")
+    if whole.any() and len(parts):
+        notes.append(f"{_KEY}: {listing(own.index[whole])} have no strata, and are divided as the others are.")
+        own.loc[whole] = np.outer(sizes[whole], parts.sum() / parts.sum().sum())
+    return own
+
+
+def _rows(settings: PopulationSettings, access: Access, notes: list[str]) -> Sheet:
+    wanted = [*settings.column, *filter(None, [settings.location, settings.stratum]), *settings.where]
+    loaded = load(settings.source or "", settings, wanted, _KEY, access)
+    notes += loaded.notes
+    return select_rows(loaded.sheet, settings, _KEY)
+
+
+def _sizes_of(
+    names: Sequence[str], known: Mapping[str, float], settings: PopulationSettings, place: str, notes: list[str]
+) -> Floats:
+    sizes = np.array([known.get(name, np.nan) for name in match_codes(names, known, notes)])
     lacking = [name for name, size in zip(names, sizes, strict=True) if not size > 0]
     if lacking and (settings.unknown == "refuse" or len(lacking) == len(names)):
         raise _no_population(lacking, [name for name, size in known.items() if size > 0], names, place)
     if lacking:
         notes.append(f"{_KEY}: left out {count(len(lacking), 'location')} with no population: {listing(lacking)}.")
-    return np.where(sizes > 0, sizes, np.nan), notes
+    return np.where(sizes > 0, sizes, np.nan)
 
 
 def refuse_counts_without_population(signals: Mapping[str, SeriesSettings]) -> None:
@@ -71,7 +105,6 @@ def match_codes(names: Sequence[str], known: Mapping[str, float], notes: list[st
 
 
 def _read_sizes(sheet: Sheet, settings: PopulationSettings, names: Sequence[str], notes: list[str]) -> dict[str, float]:
-    sheet = select_rows(sheet, settings, _KEY)
     measured = [sheet.find(name, f"{_KEY}.column") for name in settings.column]
     first = sheet.column(measured[0])
     if not (numeric := is_number(first)[first.codes]).any():

@@ -54,9 +54,10 @@ class TableSettings(_Section):
     """How to get a table and pick its rows: what a feed and a population file have in common."""
 
     location: Text | None = None
+    stratum: Text | None = None
     where: dict[str, Texts] = {}  # keep rows with one of these values; "" is a blank cell
     exclude: dict[str, Texts] = {}  # then drop rows with one of these
-    rename: dict[str, Text] = {}  # a location as the file spells it -> as the project does
+    rename: dict[str, Text] = {}  # a location or a stratum as the file spells it -> as the project does
 
     mirror_name: str | None = None  # what the source is called in a mirror, if not as it is published
     format: Literal["csv", "xlsx", "parquet", "json"] | None = None
@@ -164,6 +165,8 @@ class PopulationSettings(TableSettings):
             raise ValueError("give the population's size, or a source that holds it")
         if self.source is not None and not self.column:
             raise ValueError("name the column of the source that holds the population")
+        if self.stratum and self.size:
+            raise ValueError("sizes by stratum come from the source alone, so remove size")
         if self.source is not None and isinstance(self.size, float):
             raise ValueError("give either one size or a source; a table of sizes may add to a source")
         return self

@@ -3,11 +3,17 @@
 import datetime as dt
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from epidrift.feeds.dates import number_of
 from epidrift.models.observation.vintage import AGES, Vintage
+
+if TYPE_CHECKING:
+    from epidrift.feeds.structure.strata import Stratification
+    from epidrift.feeds.structure.travel import Travel
 
 SINGLE_LOCATION = "all"
 
@@ -35,6 +41,9 @@ class Surveillance:
 
     `published` gives the day on which each signal's numbers were as they are here, as far as its feed tells.
     `vintages` gives a signal's releases up to then, the newest first, if its feed holds them.
+
+    With `strata`, the `signal` of a stratum's or a band's reports is such as "cases[0-4]". Where a feed has no row
+    for everyone, "cases" is their sum.
     """
 
     table: pd.DataFrame
@@ -46,6 +55,14 @@ class Surveillance:
     accepts_loss: bool = False
     published: Mapping[str, dt.date] = field(default_factory=dict)
     vintages: Callable[[str], Iterable[Vintage]] = _none
+    strata: "Stratification | None" = None
+    travel: "Travel | None" = None
+    all_locations: tuple[str, ...] = ()  # with those whose reports begin after `as_of`
+
+    @cached_property
+    def series(self) -> list[str]:
+        """The names in the column `signal`."""
+        return sorted(self.table["signal"].unique())
 
     def vintage(self, signal: str, ages: int = AGES) -> Vintage | None:
         """The signal's newest reports, as they are here."""

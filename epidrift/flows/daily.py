@@ -27,6 +27,8 @@ def daily_flow(path: Path, as_of: date | None = None, options: RunOptions = RunO
             steps.nowcast(run)
             if steps.find_checkpoints(run):
                 steps.assimilate(run)
+                if run.totals.by_name or run.transaction.read_note("totals"):
+                    steps.add_up(run)
                 steps.forecast(run)
                 steps.score(run)
             steps.note_warnings(run)

@@ -10,6 +10,7 @@ from epidrift.models.runtime.timing import days_to_report
 from epidrift.project.transmission import tracking
 
 if TYPE_CHECKING:
+    from epidrift.feeds import Surveillance
     from epidrift.project.project import Project
 
 _SD_SLACK = 0.1  # by which the model's generation time may be wider than the declared one without a word
@@ -47,6 +48,25 @@ def derivations(project: "Project") -> Iterator[str]:
     yield f"The model has {stages} infected compartments, and Rt is revised for {project.lag} days."
 
 
+def structure(project: "Project", surveillance: "Surveillance") -> Iterator[str]:
+    """The beds, strata, travel and totals, as they were understood."""
+    for signal in project.system(math.nan).signals:
+        if signal.stay:
+            stay = f"{signal.stay.value:g} days" if isinstance(signal.stay, Fixed) else "a time that is learned"
+            yield f"{signal.name} counts a share of those infected, from their arrival in hospital and for {stay}."
+    if strata := surveillance.strata:
+        shares = strata.counted.sum().to_numpy() @ strata.regrouping / strata.counted.sum().sum()
+        listed = ", ".join(f"{name} ({share:.0%})" for name, share in zip(strata.names, shares, strict=True))
+        yield f"The model has {len(shares)} strata: {listed}."
+    if travel := surveillance.travel:
+        people, everyone = travel.people[-1], surveillance.locations["population"].reindex(travel.locations).sum()
+        routes, share = people.count_nonzero(), people.sum() / everyone
+        yield f"On {routes:,} routes, {share:.1%} of people spend their days in another location."
+    for name, total in project.totals(surveillance).by_name.items():
+        own = ", and its forecast also heeds its own row" * total.reported
+        yield f"{name} is the sum of {len(total.parts):,} locations{own}."
+
+
 def reporting(project: "Project") -> Iterator[str]:
     """How long after infection each signal reports."""
     system = project.system(math.nan)
@@ -62,7 +82,12 @@ def cautions(project: "Project", locations: int = 1) -> list[str]:
         f"The hybrid filter keeps {particles:,} particles for these locations. For a quicker run and a smaller store, "
         'at some cost to Rt, lower filter.oversampling or set filter.method = "enkf".'
     )
-    return [*_of_transmission(project), *_of_timing(project), *[cost] * (particles > _MANY_PARTICLES)]
+    return [
+        *_of_transmission(project),
+        *_of_timing(project),
+        *_of_prevalence(project),
+        *[cost] * (particles > _MANY_PARTICLES),
+    ]
 
 
 def _of_transmission(project: "Project") -> Iterator[str]:
@@ -79,6 +104,16 @@ def _of_transmission(project: "Project") -> Iterator[str]:
             yield (
                 f"parameters.{name}.half_life also holds on past days, so it pulls the estimates of Rt, and not only "
                 "its forecast. Without it, transmission reverts in forecasts alone."
+            )
+
+
+def _of_prevalence(project: "Project") -> Iterator[str]:
+    for signal in project.system(math.nan).signals:
+        given, subject = project.settings.signals[signal.name], signal.observes[0]
+        if signal.kind == "prevalence" and not (signal.stay or given.observes) and not given.is_mean:
+            yield (
+                f"signals.{signal.name} is taken to count those who are infectious. If it counts beds, give it "
+                f'measures = "occupancy" or "icu_occupancy". If not, observes = "{subject}" ends this warning.'
             )
 
 

@@ -14,7 +14,9 @@ from epidrift.assimilation.control.outlook import Baseline
 from epidrift.assimilation.control.quantities import reading
 from epidrift.assimilation.control.travel import opened
 from epidrift.errors import InputError
+from epidrift.models.runtime.strata.system import StratifiedSystem
 from epidrift.models.runtime.system import System
+from epidrift.models.runtime.travel import TravelSystem
 from epidrift.project.parameters import Number
 from epidrift.project.section import Names, Section
 
@@ -180,6 +182,11 @@ class ControlSettings(Section):
 
     def check(self, system: System) -> None:
         """Refuses what does not suit `system`, without compiling it."""
+        if isinstance(system, StratifiedSystem | TravelSystem) and (
+            self.method == "per_draw" or self.travel is not None
+        ):
+            cause = 'the method "per_draw", and arrivals by travel, are for one well-mixed population.'
+            raise InputError("method", cause, 'With [strata] or [travel], use "policy" or "scenarios".')
         if self.travel is not None:
             system = replace(system, dynamics=replace(system.dynamics, model=opened(system.model, self.travel)))
         self.build_levers()

@@ -3,12 +3,16 @@
 from contextlib import AbstractContextManager
 
 from epidrift.errors import InputError, choose_from, placed
+from epidrift.feeds import Surveillance
 from epidrift.project.project import Project
 from epidrift.project.refit_plan import plan_refit
 
 
-def check_controls(project: Project, name: str | None = None) -> list[str]:
-    """The names of the problems asked for, once all that can be checked without the store has been."""
+def check_controls(project: Project, name: str | None = None, surveillance: Surveillance | None = None) -> list[str]:
+    """The names of the problems asked for, once all that can be checked without the store has been.
+
+    Strata come with the data, so a stratified project needs its `surveillance` for that.
+    """
     sections = project.settings.control
     if not sections:
         raise InputError(
@@ -23,7 +27,11 @@ def check_controls(project: Project, name: str | None = None) -> list[str]:
         with naming_control(project, each):
             if (refit := sections[each].refit) is not None and refit not in project.settings.refit:
                 raise InputError("refit", f"there is no [refit.{refit}].", choose_from(refit, project.settings.refit))
-            sections[each].check((project if refit is None else plan_refit(project, refit).project).system(1.0))
+            own = project if refit is None else plan_refit(project, refit).project
+            if surveillance is not None:
+                sections[each].check(own.coupled(own.system_at(surveillance, surveillance.locations.index[0])))
+            elif not project.settings.is_stratified:
+                sections[each].check(own.coupled(own.system(1.0)))
     return names
 
 

@@ -27,12 +27,12 @@ class FilterSettings(Section):
     recover: bool = True
     blocks: Annotated[int, Field(ge=1, le=4096)] = 1
 
-    def settled(self, learns_drift: bool, learns_level: bool) -> "FilterSettings":
+    def settled(self, learns_drift: bool, learns_level: bool, travel: bool = False) -> "FilterSettings":
         """With "auto" replaced: by the one filter that can learn a drift, unless a setting belongs to another."""
         written, method = self.model_extra or {}, self.method
         if method == "auto":
             suits = self.blocks == 1 and set(written) <= {field.name for field in fields(Hybrid)}
-            method = "hybrid" if learns_drift and suits else "enkf"
+            method = "etkf" if travel else "hybrid" if learns_drift and suits else "enkf"
         level = {"learn_level": learns_level} if method == "hybrid" else {}
         return self.model_copy(update={"method": method, **level, **written})
 

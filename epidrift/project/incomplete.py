@@ -17,6 +17,7 @@ from epidrift.feeds.dates import number_of
 from epidrift.feeds.surveillance import SINGLE_LOCATION
 from epidrift.feeds.wording import count, listing
 from epidrift.models.flags import ReportFlag
+from epidrift.models.naming import split_stratum
 from epidrift.models.observation.units import UNITS
 from epidrift.models.streams import Stream
 from epidrift.project.schema import ProjectSettings
@@ -29,7 +30,9 @@ _RECENT_DAYS = 14
 def nowcasts_of(settings: ProjectSettings, surveillance: Surveillance) -> dict[str, Nowcast]:
     """For each signal whose vintages show revisions, or that has a `reporting_delay`."""
     found = {}
-    for name, signal in settings.signals.items() if settings.forecast.nowcast is not False else ():
+    for name in surveillance.series if settings.forecast.nowcast is not False else ():
+        if (signal := settings.signals.get(split_stratum(name)[0])) is None:
+            continue
         period, stated = PERIODS[signal.every], signal.arrived(f"signals.{name}")
         if stated is None and next(iter(surveillance.vintages(name)), None) is None:
             continue
@@ -79,7 +82,7 @@ def held_at_the_end(trackers: Mapping[str, Tracker]) -> dict[tuple[str, str], da
             for column, signal in enumerate(tracker.system.signals):
                 last_used = int(np.flatnonzero(np.isfinite(tracker.evidence.reports[:, column])).max(initial=-1))
                 if np.isfinite(held[last_used + 1 :, column]).any():
-                    found[location, signal.name] = tracker.evidence.first + timedelta(last_used + 1)
+                    found[location, signal.key] = tracker.evidence.first + timedelta(last_used + 1)
     return found
 
 
@@ -129,6 +132,6 @@ def _held(trackers: Mapping[str, Tracker]) -> Iterator[tuple[str, str, pd.Timest
             for day, column in np.argwhere(np.isfinite(held)).tolist():
                 yield (
                     location,
-                    tracker.system.signals[column].name,
+                    tracker.system.signals[column].key,
                     pd.Timestamp(tracker.evidence.first + timedelta(day)),
                 )

@@ -4,13 +4,16 @@ import ast
 import datetime as dt
 import math
 from dataclasses import fields, replace
+from statistics import fmean
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from epidrift.errors import InputError, choose_from, placed
 from epidrift.models.language.expressions import FUNCTIONS, parse
 from epidrift.models.parameters.kinds import Constant, Drifting, Estimated, Fixed, Parameter, Piecewise, Seasonal
+from epidrift.models.parameters.map import ParameterMap
 from epidrift.models.parameters.priors import PRIORS, Prior
 from epidrift.project.section import Section
 
@@ -35,6 +38,10 @@ class ParameterSettings(Section):
     values: tuple[Number | str, ...] | None = None
     shape: Literal["constant", "linear", "pulse"] = "constant"
     season: SeasonSettings | None = None
+    by_stratum: dict[str, "ParameterSettings"] | None = None
+    relative: dict[str, "ParameterSettings"] | None = None  # by stratum, to the common value
+    stratum_sd: Annotated[Number, Field(ge=0, le=5)] | None = None
+    stratum_drift: Annotated[Number, Field(ge=0, le=2)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -43,8 +50,26 @@ class ParameterSettings(Section):
             return {"prior": given}
         return given if isinstance(given, dict | cls) else {"value": given}
 
+    @property
+    def varies(self) -> bool:
+        """Whether it says how strata differ."""
+        return bool(self.by_stratum or self.relative or self.stratum_sd or self.stratum_drift)
+
     def build(self, place: str, default: Parameter | None = None) -> Parameter:
-        """A table with no value, prior or dates changes only the given settings of `default`."""
+        """A table with no value, prior or dates changes only the given settings of `default`.
+
+        For values by stratum this is a typical one, which serves where the strata are not yet known.
+        """
+        if sum(map(bool, (self.by_stratum, self.relative, self.stratum_sd or self.stratum_drift))) > 1:
+            raise InputError(
+                place, "it says in two ways how strata differ.", "Keep by_stratum, relative or stratum_sd."
+            )
+        if self.by_stratum:
+            if self.model_fields_set != {"by_stratum"}:
+                fix = "Remove the other keys; or use relative, for multiples of a common value."
+                raise InputError(place, "by_stratum gives each stratum's whole value.", fix)
+            maps = (ParameterMap({"x": each.build(f"{place}.by_stratum.{x}")}) for x, each in self.by_stratum.items())
+            return Fixed(fmean(float(np.mean(each.value("x", each.medians(), 1))) for each in maps))
         with placed(lambda key: key if key.startswith(place) else f"{place}.{key}"):
             base = self._base(place, default.base if isinstance(default, Seasonal) else default)
         if self.season is None:

@@ -6,20 +6,20 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from datetime import date
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import psutil
 
-from epidrift.assimilation.evidence import Evidence
 from epidrift.assimilation.filters.base import Filter
 from epidrift.assimilation.forecast.mix.members import Mix
 from epidrift.assimilation.forecast.nowcast.nowcast import Nowcast
 from epidrift.assimilation.initial_size import match_scales
 from epidrift.assimilation.sudden_falls import hold_back
 from epidrift.assimilation.tracking import Amendments, Tracker
+from epidrift.assimilation.travel.network import Links
 from epidrift.errors import InputError, placed
 from epidrift.feeds import Readings, Surveillance, read_feeds
 from epidrift.models.runtime.system import System
@@ -32,6 +32,9 @@ from epidrift.project.incomplete import completed, nowcasts_of
 from epidrift.project.model import drifts
 from epidrift.project.plausibility import check_values
 from epidrift.project.schema import ProjectSettings
+from epidrift.project.strata import evidence_of, series_of, stratified
+from epidrift.project.structure_checks import check_structure, check_threshold_locations
+from epidrift.project.totals import Totals, totals_of
 
 # People, where their number is not known or the signals cannot be tied to it: so many that neither chance nor
 # running out of them shapes the epidemic.
@@ -64,9 +67,13 @@ class Project:
             set_key(document, key, value)
         return Project(self.path, document, self.output, self.mirror)
 
-    def read(self, cache: Path | None = None, secret: Callable[[str], str] | None = None) -> Readings:
-        """Fetches and reads the feeds."""
+    def read(
+        self, cache: Path | None = None, secret: Callable[[str], str] | None = None, like: Surveillance | None = None
+    ) -> Readings:
+        """Fetches and reads the feeds. Strata and travel are taken from `like`, if that is given."""
         given = self.settings
+        with self.naming():
+            check_structure(given, self.filter_settings)
         return read_feeds(
             given.feeds,
             given.signals,
@@ -76,6 +83,9 @@ class Project:
             mirror=self.mirror,
             cache=cache,
             secret=secret,
+            strata=like.strata if like else given.strata,
+            travel=like.travel if like else given.travel,
+            apart=list(given.totals),
         )
 
     @cached_property
@@ -86,7 +96,10 @@ class Project:
     @cached_property
     def filter_settings(self) -> FilterSettings:
         """With the method chosen, if the file leaves that to us."""
-        return self.settings.filter.settled(self.learns_drift, self.settings.model.level_noise is None)
+        given = self.settings
+        # Weights cannot bear the reports of many strata at once, so the hybrid filter would gain little for its cost.
+        learns = not given.is_stratified and self.learns_drift
+        return given.filter.settled(learns, given.model.level_noise is None, given.travel is not None)
 
     @cached_property
     def drifts(self) -> bool:
@@ -120,6 +133,20 @@ class Project:
         nominal = math.isnan(population) or all(signal.scale == "matched" for signal in self._template.signals)
         return replace(self._template, population=NOMINAL_POPULATION if nominal else float(population), nominal=nominal)
 
+    def system_at(self, surveillance: Surveillance, location: str) -> System:
+        """With its strata, and without travel."""
+        with self.naming():
+            system = self.system(surveillance.locations.at[location, "population"])
+            return stratified(system, self.settings, surveillance, location)
+
+    def totals(self, surveillance: Surveillance) -> Totals:
+        with self.naming():
+            return totals_of(self.settings.totals, self.settings.signals, surveillance)
+
+    def links(self, surveillance: Surveillance) -> dict[str, Links]:
+        """By location. Empty without travel."""
+        return self.settings.travel.links(surveillance) if self.settings.travel else {}
+
     def stream(self, location: str) -> Stream:
         return Stream(self.settings.seed).child(location)
 
@@ -135,13 +162,15 @@ class Project:
         return {
             location: self._tracker(
                 location,
-                surveillance.locations.at[location, "population"],
-                partial(Evidence.from_table, table, last=last),
+                surveillance,
+                table,
+                last,
                 inputs.get(location),
                 (amendments or {}).get(location, {}),
                 nowcasts,
             )
             for location, table in surveillance.table.groupby("location", sort=True)
+            if location in surveillance.locations.index
         }
 
     def nowcasts(self, surveillance: Surveillance) -> dict[str, Nowcast]:
@@ -181,26 +210,36 @@ class Project:
         """Builds everything that the file describes, without compiling. Raises `InputError` if that cannot be done."""
         _ = self.method, self.mix, self.variants
         with self.naming():
-            self._check_memory(1 if surveillance is None else len(surveillance.locations))
+            check_structure(self.settings, self.filter_settings)
+            if surveillance is None:
+                self._check_memory(self.coupled(self._template), 1)
+                return
+            places = surveillance.all_locations or surveillance.locations.index
+            check_threshold_locations(self.settings, [*places, *self.settings.totals])
+            system = self.coupled(self.system_at(surveillance, surveillance.locations.index[0]))
+            self._check_memory(system, len(surveillance.locations))
+
+    def coupled(self, system: System) -> System:
+        return self.settings.travel.coupled(system, self.settings.seed) if self.settings.travel else system
 
     def _tracker(
         self,
         location: str,
-        population: float,
-        evidence: Callable[..., Evidence],
+        surveillance: Surveillance,
+        table: pd.DataFrame,
+        last: date,
         inputs: pd.DataFrame | None,
         amendments: Amendments,
         nowcasts: Mapping[str, Nowcast],
     ) -> Tracker:
-        holds = [signal.holds_falls(self.drifts) for signal in self.settings.signals.values()]
-
         def tracker(project: Project, stream: Stream) -> Tracker:
-            system, given = project.system(population), project.settings.filter
-            reports = evidence(system.signals, inputs=inputs, input_names=system.model.inputs)
+            system, given = project.system_at(surveillance, location), project.settings.filter
+            reports = evidence_of(system, table, last, inputs)
             reports = as_arrivals(reports, system, inputs, self.settings.signals)
-            reports = completed(reports, list(self.settings.signals), location, nowcasts)
+            reports = completed(reports, series_of(system), location, nowcasts)
+            holds = [self.settings.signals[signal.name].holds_falls(self.drifts) for signal in system.signals]
             reports = hold_back(reports, self.generation_time[0], holds) if any(holds) else reports
-            system = match_scales(system, reports)
+            system = project.coupled(match_scales(system, reports))
             learns = not self.mix.is_model_alone
             return Tracker(system, project.method, reports, stream, project.lag, given.recover, hindcasts=learns)
 
@@ -232,10 +271,13 @@ class Project:
             check_values(system)
         return system
 
-    def _check_memory(self, locations: int) -> None:
-        """A smoother holds four ensembles for each day of its lag, and the driver one for each location."""
-        given, rows = self.settings, self._template.layout.rows * (1 + len(self.settings.variants))
-        trajectories = 4 * (len(given.signals) + 1) * given.forecast.horizon
+    def _check_memory(self, system: System, locations: int) -> None:
+        """A smoother holds four ensembles for each day of its lag, and the driver one for each location.
+
+        With travel every location's smoother is held at once, but perhaps by the workers of a cluster.
+        """
+        given, rows = self.settings, system.layout.rows * (1 + len(self.settings.variants))
+        trajectories = 4 * (len(system.signals) + 1) * given.forecast.horizon
         held = rows * getattr(self.method, "oversampling", 1) * (4 * self.lag + 12 + locations)
         needed = 8 * given.filter.members * (held + trajectories)
         if needed > (memory := psutil.virtual_memory().total):

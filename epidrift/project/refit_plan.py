@@ -19,6 +19,7 @@ from epidrift.assimilation.initial_size import match_scales
 from epidrift.errors import InputError, choose_from
 from epidrift.feeds import Surveillance
 from epidrift.models.arrays import Array
+from epidrift.models.naming import split_stratum
 from epidrift.models.runtime.system import System
 from epidrift.project.imported import as_arrivals
 from epidrift.project.incomplete import completed, settled
@@ -26,6 +27,7 @@ from epidrift.project.parameters import prior
 from epidrift.project.project import Project
 from epidrift.project.promotion import promotable
 from epidrift.project.refit import RefitSettings
+from epidrift.project.strata import evidence_of, series_of
 
 # Finds an earlier fit, by the refit's name and the location.
 Earlier = Callable[[str, str], Posterior]
@@ -42,7 +44,8 @@ class RefitPlan:
 
     def locations(self, surveillance: Surveillance) -> list[str]:
         table = surveillance.table
-        known = sorted(table.loc[table["signal"].isin(list(self.project.settings.signals)), "location"].unique())
+        own = [key for key in surveillance.series if split_stratum(key)[0] in self.project.settings.signals]
+        known = sorted(table.loc[table["signal"].isin(own), "location"].unique())
         with self.naming_the_section():
             for location in set(self.settings.locations or ()) - set(known):
                 raise InputError("locations", f'the feeds have no "{location}".', choose_from(location, known))
@@ -56,13 +59,12 @@ class RefitPlan:
             raise InputError(
                 "location", f'the feeds have no "{location}".', choose_from(location, surveillance.locations.index)
             )
-        given, system = self.settings, self.project.system(surveillance.locations.at[location, "population"])
+        given, system = self.settings, self.project.system_at(surveillance, location)
         table = surveillance.table[surveillance.table["location"] == location]
-        table = table[table["signal"].isin([signal.name for signal in system.signals])]
+        table = table[table["signal"].isin(series_of(system))]
         with self.naming_the_section():
             whole = self._evidence(system, table, surveillance.inputs[surveillance.inputs["location"] == location])
-            names = [signal.name for signal in system.signals]
-            whole = settled(completed(whole, names, location, self.project.nowcasts(surveillance)))
+            whole = settled(completed(whole, series_of(system), location, self.project.nowcasts(surveillance)))
             problem = self._problem(
                 match_scales(system, whole), self._window(whole, location, given.last or last), location
             )
@@ -96,11 +98,10 @@ class RefitPlan:
         )
 
     def _evidence(self, system: System, table: pd.DataFrame, inputs: pd.DataFrame) -> Evidence:
-        signals = system.signals
         if self.settings.likelihood_name() == "euler":
             # Reports are taken as exact, so a zero is as good as any other, whatever noise was declared.
-            signals = tuple(replace(signal, noise="") for signal in signals)
-        evidence = Evidence.from_table(table, signals, None, inputs, system.model.inputs)
+            system = replace(system, signals=tuple(replace(signal, noise="") for signal in system.signals))
+        evidence = evidence_of(system, table, None, inputs)
         return as_arrivals(evidence, system, inputs, self.project.settings.signals)
 
     def _window(self, whole: Evidence, location: str, last: date | None) -> Evidence:
@@ -117,7 +118,7 @@ class RefitPlan:
         evidence, system = problem.evidence, problem.declared
         levels = np.full(evidence.reports.shape, np.nan)
         for column, signal in enumerate(system.signals):
-            rows, kind = table[table["signal"] == signal.name], self.project.settings.signals[signal.name].kind
+            rows, kind = table[table["signal"] == signal.key], self.project.settings.signals[signal.name].kind
             days = ordinals(rows["end"]) - evidence.first.toordinal()
             totals = rows["raw"].to_numpy(float) if kind == "cumulative" else rows["value"].to_numpy(float).cumsum()
             if system.model.start is None and (days < 0).any():
@@ -147,6 +148,9 @@ def plan_refit(project: Project, name: str) -> RefitPlan:
         check_pairing(plan.method, plan.project.filter_settings.method if likelihood == "filter" else likelihood)
         if given.levels and likelihood != "ode":
             raise InputError("levels", "only the ODE can be matched to running totals.", 'Set likelihood = "ode".')
+        if project.settings.is_stratified:  # The rest must wait for the strata, which come with the data.
+            _check_for_strata(given, likelihood)
+            return plan
         system = plan.project.system(1e6)
         blank = Evidence.from_array(date.min, np.zeros((1, len(system.signals)))).window(date.max)
         problem = plan._problem(system, blank, "")
@@ -165,6 +169,12 @@ def plan_refits(project: Project, name: str | None = None) -> list[RefitPlan]:
     return [plan_refit(project, each) for each in (project.settings.refit if name is None else [name])]
 
 
+def _check_for_strata(given: RefitSettings, likelihood: str) -> None:
+    if likelihood == "euler" or given.method in ("girsanov", "gradient_matching") or given.state_from:
+        cause = "the Euler likelihood, girsanov, gradient_matching and state_from cannot follow strata."
+        raise InputError("method", cause, 'Use an optimiser or a sampler, with the likelihood "ode" or "filter".')
+
+
 def _check_promotion(problem: Problem, daily: System) -> None:
     if (theirs := problem.declared.model).compartments != daily.model.compartments:
         cause = f"this refit's model, {theirs.name}, is not the daily filter's."
@@ -181,4 +191,4 @@ def _overlaid(project: Project, given: RefitSettings) -> Project:
         sections["filter"]["method"] = likelihood
     elif sections["filter"].get("method", "auto") == "auto":  # A fit needs the likelihood of the model as declared.
         sections["filter"]["method"] = "enkf"
-    return project.changed({**sections, "variants": {}})
+    return project.changed({**sections, "variants": {}, "travel": None})

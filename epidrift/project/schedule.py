@@ -48,6 +48,7 @@ Cron = Annotated[str | None, BeforeValidator(_cron)]
 class ScheduleSettings(Section):
     """Attributes:
     stale_after: Days without a report. By default, judged from the gaps between the last reports.
+    alert_chance: Of passing a signal's threshold within the horizon, from which there is an alert.
     notify: The Prefect block that gets alerts and failed runs, as "type/name".
     """
 
@@ -57,6 +58,7 @@ class ScheduleSettings(Section):
     control: Cron = "0 7 * * *"
     refit_on_misfit: bool = True
     stale_after: Annotated[int, Field(ge=0, le=100_000)] | None = None
+    alert_chance: Annotated[float, Field(gt=0, le=1)] = 0.5
     notify: Annotated[str, AfterValidator(_block)] | None = None
 
     def today(self) -> date:

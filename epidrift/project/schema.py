@@ -1,9 +1,11 @@
 """The whole project file."""
 
+from functools import cached_property
 from typing import Annotated
 
 from pydantic import Field, ValidationInfo, field_validator
 
+from epidrift.assimilation.forecast.thresholds import Watched
 from epidrift.feeds import FeedSettings, InputSettings, PopulationSettings
 from epidrift.feeds.population import refuse_counts_without_population
 from epidrift.project.backtest import BacktestSettings
@@ -18,10 +20,14 @@ from epidrift.project.refit import RefitSettings
 from epidrift.project.schedule import ScheduleSettings
 from epidrift.project.section import Section
 from epidrift.project.signals import SignalSettings
+from epidrift.project.strata import StrataSettings
+from epidrift.project.totals import TotalSettings
+from epidrift.project.travel import TravelSettings
 from epidrift.storage.settings import StorageSettings
 
 # These names become folders and groups of the store.
 Name = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_-]*$", max_length=64)]
+Place = Annotated[str, Field(min_length=1, max_length=100)]
 
 
 class ProjectSettings(Section):
@@ -33,6 +39,9 @@ class ProjectSettings(Section):
     population: PopulationSettings | None = Field(None, validate_default=True)
     disease: DiseaseSettings = DiseaseSettings()
     inputs: dict[str, InputSettings] = Field(default_factory=dict)
+    strata: StrataSettings | None = None
+    travel: TravelSettings | None = None
+    totals: Annotated[dict[Place, TotalSettings], Field(max_length=1000)] = Field(default_factory=dict)
     model: ModelSettings = ModelSettings()
     parameters: dict[str, ParameterSettings] = Field(default_factory=dict)
     filter: FilterSettings = FilterSettings()
@@ -50,3 +59,15 @@ class ProjectSettings(Section):
         if given is None:
             refuse_counts_without_population(others.data.get("signals", {}))
         return given
+
+    @property
+    def is_stratified(self) -> bool:
+        return bool(self.population and self.population.stratum)
+
+    @cached_property
+    def thresholds(self) -> list[float]:
+        """Of all signals and locations, in order."""
+        return sorted({each for signal in self.signals.values() for each in signal.all_thresholds})
+
+    def watched(self, location: str) -> dict[str, Watched]:
+        return {name: own for name, signal in self.signals.items() if (own := signal.watched(location))}

@@ -1,22 +1,23 @@
 """`[signals.NAME]`: a series of a feed, and how it arises from the model."""
 
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from epidrift.assimilation.forecast.nowcast.stated import arrived
+from epidrift.assimilation.forecast.thresholds import Watched
 from epidrift.errors import InputError, choose_from, placed
 from epidrift.feeds import SeriesSettings
 from epidrift.models.arrays import Array
 from epidrift.models.language.algebra import Algebra
-from epidrift.models.language.diseases import MEASURES, Disease, Outcome
+from epidrift.models.language.diseases import BEDS, DISEASES, MEASURES, Disease, Outcome, in_hospital
 from epidrift.models.observation.delay import LONGEST_MEAN, Delay, daily_shares
 from epidrift.models.observation.noise import NOISES
 from epidrift.models.observation.signal import Signal
 from epidrift.models.observation.units import UNITS
-from epidrift.models.parameters.kinds import Drifting, Fixed, Parameter
+from epidrift.models.parameters.kinds import Drifting, Estimated, Fixed, Parameter
 from epidrift.models.parameters.priors import LogNormal
 from epidrift.project.disease import DiseaseSettings
 from epidrift.project.parameters import Number, ParameterSettings
@@ -28,6 +29,9 @@ _LATER_ASCERTAINMENT = Drifting(LogNormal(0.05, 1.5), drift=0.05)
 _MATCHED_ASCERTAINMENT = Drifting(LogNormal(1.0, 1.0), drift=0.05)  # relative to a scale from the first report
 _LONGEST_WAIT = 45  # days: the mean of a reporting delay
 _SHARE_SD = 1.5  # about a preset's share, on the log scale
+_STAY_SD, _STAY_DRIFT, _STAY_HALF_LIFE = 0.4, 0.01, 365.0
+# With no preset, these are taken for a respiratory disease's, and their mean delay is learned.
+_OF_ANY_DISEASE, _DELAY_SD = ("admissions", "deaths", *BEDS), 0.35
 
 
 class DelaySettings(Section):
@@ -49,8 +53,20 @@ AnyDelay = Annotated[
 ]
 
 
+Levels = Annotated[
+    tuple[Annotated[Number, Field(ge=0)], ...],
+    BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given]),
+]
+Thresholds = Annotated[
+    Annotated[Levels, Tag("[numbers]")] | Annotated[dict[str, Levels], Tag("[by location]")],
+    Discriminator(lambda given: "[by location]" if isinstance(given, dict) else "[numbers]"),
+]
+
+
 class SignalSettings(SeriesSettings):
-    measures: str | None = None  # one of MEASURES, for the preset's delay and ascertainment
+    measures: str | None = None  # one of MEASURES or BEDS, for the preset's delay and ascertainment
+    stay: ParameterSettings | None = None
+    thresholds: Thresholds = ()
     observes: Names = ()
     ascertainment: ParameterSettings | None = None
     delay: AnyDelay = 0.0
@@ -63,6 +79,31 @@ class SignalSettings(SeriesSettings):
     reporting_delay: AnyDelay | None = None  # from a report's date to its arrival in the feed
     falls: Literal["hold", "data"] | None = None  # by default held, unless zeros are data or nothing drifts
     hub_target: str | None = None  # its name at a forecast hub
+
+    @model_validator(mode="before")
+    @classmethod
+    def _beds_are_a_prevalence(cls, given: Any) -> Any:
+        beds = isinstance(given, dict) and str(given.get("measures")) in BEDS
+        return {"kind": "prevalence", **given} if beds else given
+
+    @model_validator(mode="after")
+    def _thresholds_can_be_passed(self) -> Self:
+        if self.thresholds and self.every == "month" and self.kind != "prevalence":
+            raise ValueError("thresholds are for daily or weekly reports, so remove them")
+        if max(self.all_thresholds, default=0.0) >= UNITS[self.unit].ceiling:
+            raise ValueError(f"no {self.unit} can pass {max(self.all_thresholds):g}, so lower that threshold")
+        return self
+
+    @property
+    def all_thresholds(self) -> set[float]:
+        listed = self.thresholds.values() if isinstance(self.thresholds, dict) else [self.thresholds]
+        return {each for levels in listed for each in levels}
+
+    def watched(self, location: str) -> Watched | None:
+        """Beds have a peak that is worth knowing, with or without thresholds."""
+        own = self.thresholds.get(location, ()) if isinstance(self.thresholds, dict) else self.thresholds
+        weekly = self.every == "week" and self.kind != "prevalence"
+        return Watched(sorted(set(own)), weekly) if self.thresholds or self.measures in BEDS else None
 
     def tells_size(self, populated: bool) -> bool:
         """Whether it says how many are infected. `populated` is whether the project has populations.
@@ -114,25 +155,31 @@ class SignalSettings(SeriesSettings):
         if outcome and not matched:
             later = replace(_LATER_ASCERTAINMENT, prior=LogNormal(outcome.share, _SHARE_SD))
             default = Fixed(outcome.share) if first else later
-        from_infection = bool(preset or disease.generation_time)
+        from_infection = bool(preset or disease.generation_time or self.measures)
+        stay: Parameter | None = None
+        if outcome and self.measures in BEDS:
+            stay = Drifting(LogNormal(BEDS[self.measures][2], _STAY_SD), _STAY_DRIFT, _STAY_HALF_LIFE)
+        stay = self.stay.build(f"{place}.stay", stay) if self.stay else stay
         # The preset's delay starts at infection, so it does not suit a signal that observes a later event.
         usual = outcome.delay if outcome and not self.observes and "delay" not in self.model_fields_set else None
         prevalence = self.kind == "prevalence"
+        mean = usual and (usual.mean if preset else Estimated(LogNormal(usual.mean, _DELAY_SD)))
         counted_daily = self.every == "day" and not prevalence and setting != "sd"
         return Signal(
             name,
-            observes=self.observes or (_usual_subject(algebra, prevalence, from_infection),),
+            observes=self.observes or (_usual_subject(algebra, prevalence and not stay, from_infection),),
             kind="prevalence" if prevalence else "incidence",
             ascertainment=self.ascertainment.build(f"{place}.ascertainment", default)
             if self.ascertainment
             else default,
-            delay=Delay(usual.mean, usual.sd) if usual else self._delay(place),
+            delay=Delay(mean, usual.sd) if usual and mean else self._delay(place),
             noise=noise,
             spread=spread.build(f"{place}.{setting}") if spread else None,
             weekday=counted_daily if self.weekday is None else self.weekday,
             unit=self.unit,
             background=self.background.build(f"{place}.background") if self.background else None,
             scale="matched" if matched else self.scale or 1.0,
+            stay=stay,
         )
 
     def _outcome(self, place: str, preset: Disease | None) -> Outcome | None:
@@ -141,17 +188,22 @@ class SignalSettings(SeriesSettings):
             plain = self.kind != "prevalence" and not self.observes and "delay" not in self.model_fields_set
             return replace(preset.outcomes["cases"], share=1.0) if preset and plain else None
         place = f"{place}.measures"
-        if self.measures in ("occupancy", "icu_occupancy") or self.kind == "prevalence":
-            fix = 'Remove it, and give kind = "prevalence" with the compartments that the signal observes.'
-            raise InputError(place, "no preset has a number of people present, such as beds occupied.", fix)
-        if self.measures not in MEASURES:
-            raise InputError(place, f'"{self.measures}" is not known.', choose_from(self.measures, MEASURES))
-        if preset is None:
+        if self.measures not in (*MEASURES, *BEDS):
+            raise InputError(place, f'"{self.measures}" is not known.', choose_from(self.measures, (*MEASURES, *BEDS)))
+        if self.measures in BEDS and self.kind != "prevalence":
+            raise InputError(place, f"beds occupied are no {self.kind} series.", 'Remove kind, or use "admissions".')
+        if self.measures not in BEDS and self.kind == "prevalence":
+            fix = 'For beds, use "occupancy" or "icu_occupancy". Or remove it, and name the compartments in observes.'
+            raise InputError(place, f"{self.measures} are events, not a number of people present.", fix)
+        if preset is None and self.measures not in _OF_ANY_DISEASE:
             raise InputError(place, "it needs a preset.", "Give disease.name; or remove it, and give the delay.")
-        if self.measures not in preset.outcomes:
+        preset, measure = preset or DISEASES["respiratory"], "admissions" if self.measures in BEDS else self.measures
+        if measure not in preset.outcomes:
             fix = f"Remove it, and give the delay and ascertainment; or use one of: {', '.join(preset.outcomes)}."
-            raise InputError(place, f"the preset for {preset.name} has no {self.measures}.", fix)
-        return preset.outcomes[self.measures]
+            raise InputError(place, f"the preset for {preset.name} has no {measure}.", fix)
+        return (
+            in_hospital(preset.outcomes[measure], self.measures) if self.measures in BEDS else preset.outcomes[measure]
+        )
 
     def _delay(self, place: str) -> Delay | tuple[float, ...] | float:
         if not isinstance(self.delay, DelaySettings):

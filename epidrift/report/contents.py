@@ -10,7 +10,18 @@ from epidrift.report.page.parts import Page, Section
 from epidrift.report.place import Place
 from epidrift.report.results import read_histories, read_standing
 from epidrift.report.scores import read_backtest, read_backtested, read_stored
-from epidrift.report.sections import about, control, estimates, forecast, overview, quality, refits, skill
+from epidrift.report.sections import (
+    about,
+    control,
+    estimates,
+    forecast,
+    overview,
+    quality,
+    refits,
+    skill,
+    strata,
+    thresholds,
+)
 from epidrift.report.wording import capital, day, plural
 from epidrift.storage import Store
 
@@ -53,13 +64,17 @@ class _Contents:
         places, groups = self.now.places, reader.groups()
         self.answers, self.fits = control.read_answers(reader, groups), refits.read_refits(reader, groups, places.index)
         studied = [*(each.summary.locations for each in self.fits), *(each.record.locations for each in self.answers)]
-        paged = scope.with_pages(places, studied)
+        paged = list(dict.fromkeys([*scope.with_pages(places, studied), *self.now.totals[: scope.MOST_TOTALS]]))
         self.names = dict(sorted(places.loc[paged, "label"].items(), key=lambda item: item[1].casefold()))
         self.alone, self.most_days = len(places) == 1, scope.history_days(len(places))
         self.histories = read_histories(reader, self.now, paged, self.most_days)
+        self.strata = strata.read_strata(reader, self.now, paged)
         self.scores = [each for each in (read_stored(reader, self.most_days), backtest) if each]
+        self.pooled = [
+            each.only(places.index.difference(self.now.totals)) if self.now.totals else each for each in self.scores
+        ]
         if only:
-            self.scores = [each.only(paged) for each in self.scores]
+            self.scores, self.pooled = ([each.only(paged) for each in own] for own in (self.scores, self.pooled))
             self.left_out.append(f"All but the {plural(len(paged), 'location')} asked for.")
 
     def masthead(self) -> Masthead:
@@ -68,20 +83,26 @@ class _Contents:
 
     def home(self) -> Page:
         sections = [
+            *(each for name in self.now.totals[:1] for each in overview.headline(self.now, name, self.names[name])),
+            *thresholds.thresholds(self.now),
             *overview.first_page(self.now, self.names),
             *forecast.outlook(list(map(self._place, self.names))),
-            *skill.skill(self.scores, self.names),
+            *skill.skill(self.pooled, self.names),
             *control.control(self.answers, self.names),
             *refits.refits(self.fits, self.names),
             *self._closing(),
         ]
-        return Page("All locations", self._subtitle(plural(len(self.now.places), "location")), sections)
+        return Page(
+            "All locations", self._subtitle(plural(len(self.now.places) - len(self.now.totals), "location")), sections
+        )
 
     def page(self, code: str) -> Page:
         place = self._place(code)
         sections = [
             *overview.headline(self.now, code),
+            *thresholds.thresholds_at(self.now, code),
             *forecast.forecast(place),
+            *strata.strata(self.strata, place),
             *estimates.reproduction(place),
             *estimates.fit(place),
             *forecast.past_forecasts(place),

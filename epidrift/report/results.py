@@ -10,12 +10,14 @@ import pandas as pd
 import xarray as xr
 
 from epidrift.models.flags import ReportFlag
+from epidrift.models.naming import split_stratum
 from epidrift.report import scope
 from epidrift.report.extracts import BAND, MEDIAN, Extract, days_of, extract
 from epidrift.report.observed import SUFFIXES, ObservedSeries
 from epidrift.storage.measures import Measure
 from epidrift.storage.overview import overview
 from epidrift.storage.reading import Reader
+from epidrift.storage.thresholds import Risk, risks
 
 RECENT = 12  # weeks, or months
 
@@ -32,6 +34,7 @@ class Standing:
         failures: What stopped a location in the last run.
         basis, provisional_days: As in `Overview`.
         nowcast: The main signal's weekly nowcast at the origin.
+        totals: The places that are sums of others, the largest first.
     """
 
     places: pd.DataFrame
@@ -42,6 +45,8 @@ class Standing:
     basis: str = ""
     provisional_days: int = 0
     nowcast: Extract = field(default_factory=Extract)
+    totals: Sequence[str] = ()
+    risks: Sequence[Risk] = ()
 
     @property
     def signal(self) -> str:
@@ -126,7 +131,11 @@ def read_standing(reader: Reader, others: Mapping[str, str], only: Sequence[str]
     main = [name + suffix for name in list(signals)[:1] for suffix in SUFFIXES if suffix != "_raw"]
     recent = extract(observations, list(places.index), days, main)
     nowcast = extract(reader.read("forecast/nowcast_weekly"), list(places.index), days[:1], list(signals)[:1])
-    return Standing(places, signals, origin, recent, failures, now.basis, now.provisional_days, nowcast)
+    totals = [name for name in now.totals if name in places.index]
+    at_stake = [each for each in risks(reader) if each.location in places.index]
+    return Standing(
+        places, signals, origin, recent, failures, now.basis, now.provisional_days, nowcast, totals, at_stake
+    )
 
 
 def read_histories(reader: Reader, standing: Standing, locations: Sequence[str], most_days: int) -> Histories:
@@ -165,7 +174,7 @@ def read_signals(reader: Reader, observations: xr.Dataset | None, weekly: xr.Dat
     stored = {} if observations is None else {name: observations[name].attrs for name in observations.attrs["signals"]}
     stored |= {str(name): each.attrs for name, each in (weekly or {}).items() if name != "rt"}
     measures = {}
-    for name in filter(stored.__contains__, [*declared, *stored]):
+    for name in filter(stored.__contains__, [*declared, *(key for key in stored if not split_stratum(key)[1])]):
         found, said = Measure.stored(stored[name]), declared.get(name, Measure())
         prevalence = found.prevalence if "kind" in stored[name] else said.prevalence
         measures[name] = replace(found, prevalence=prevalence, monthly=said.monthly)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from epidrift.report.page.parts import Cell
 from epidrift.storage.figures import MISSING, count
+from epidrift.storage.thresholds import Risk
 
 
 def ratio(value: float) -> str:
@@ -52,3 +53,20 @@ def capital(words: str) -> str:
 def unit_of(stored: str) -> str:
     """A variable's `units` attribute, as a chart shows it."""
     return {"1": "", "day": "days", "as declared; rates are per day": "per day, if a rate"}.get(stored, stored)
+
+
+def peak_words(risk: Risk) -> str:
+    """Its size and date; or, where it may well lie beyond the forecast, how high the signal has got by then."""
+    size = estimate(risk.peak, risk.measure.text)
+    if risk.at_end >= 0.5:
+        return f"{size.text} ({size.detail}), and still high at the end"
+    return f"{size.text} ({size.detail}), about {day(risk.peak_days[1])}"
+
+
+def risk_sentence(risk: Risk, place: str) -> str:
+    level, likely = risk.measure.text(risk.threshold), risk.first_day_at(0.5)
+    when = f" It is likelier than not by {day(likely)}." if likely and likely < risk.last_day else ""
+    return (
+        f"In {place}, the chance that {spoken(risk.signal)} is above {level} at some time up to {day(risk.last_day)} "
+        f"is {chance(risk.chance)}.{when} The highest value: {peak_words(risk)}."
+    )

@@ -26,6 +26,7 @@ class Overview:
 
     `basis` says what Rt rests on, and the delay leaves the Rt of the last
     `provisional_days` mostly to the prior. A store from release 0.2.0 has neither until it is run again.
+    `totals` are the locations that are sums of others, the largest first.
     """
 
     table: pd.DataFrame
@@ -34,6 +35,7 @@ class Overview:
     measure: Measure
     basis: str
     provisional_days: int
+    totals: list[str]
 
 
 def overview(results: Reader) -> Overview:
@@ -61,7 +63,9 @@ def overview(results: Reader) -> Overview:
             measure = Measure.stored(newest[signal].attrs)
     bands = [name + suffix for name in ("rt", "growth_rate", "next_week") for suffix in _LEVELS]
     table, noted = table.reindex(columns=["label", "day", "growth_probability", *bands]), results.read_note("basis", {})
-    return Overview(table, signal, origin, measure, noted.get("words", ""), noted.get("provisional_days", 0))
+    parts = results.read_note("totals", {})
+    totals = sorted(parts, key=lambda name: -len(parts[name]))
+    return Overview(table, signal, origin, measure, noted.get("words", ""), noted.get("provisional_days", 0), totals)
 
 
 def _signals_of_project(results: Reader) -> list[str]:

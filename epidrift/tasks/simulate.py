@@ -50,6 +50,9 @@ def simulate_project(
 ) -> Written:
     """Writes into `simulated/` in the output folder. Locations, dates, inputs and initial sizes follow the feeds."""
     project = options.load(path)
+    if project.settings.is_stratified or project.settings.travel:
+        cause = "only separate, well-mixed locations can be simulated."
+        raise InputError(path.name, cause, "Simulate a copy of the project without its strata and [travel].")
     real, notes = _read_if_possible(project)
     locations = real.locations if real else _locations_without_feeds(project)
     dates = _dates(project, real, first, days)

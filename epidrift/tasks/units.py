@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable
 
 from epidrift.errors import InputError
+from epidrift.models.naming import split_stratum
 from epidrift.models.observation.signal import Signal
 from epidrift.project import Project
 from epidrift.storage.measures import Measure
@@ -14,6 +15,12 @@ AS_DECLARED = "as declared; rates are per day"
 
 def measures_of(project: Project) -> dict[str, Measure]:
     return {name: Measure.declared(dict(settings)) for name, settings in project.settings.signals.items()}
+
+
+def measures_of_series(project: Project, series: Iterable[str]) -> dict[str, Measure]:
+    """Of the project's signals, and of any of their strata among the `series`."""
+    measures = measures_of(project)
+    return measures | {key: measures[name] for key in series if (name := split_stratum(key)[0]) in measures}
 
 
 def measure_of(signal: Signal) -> Measure:
@@ -27,6 +34,7 @@ def parameter_units(signals: Iterable[Signal]) -> dict[str, dict[str, str]]:
         for signal in signals
         for name, attributes in (
             (signal.delay_name, {"units": "day"}),
+            (signal.stay_name, {"units": "day"}),
             (signal.background_name, measure_of(signal).attributes()),
         )
         if name in signal.parameters

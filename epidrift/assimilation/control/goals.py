@@ -29,7 +29,7 @@ class StopGrowth:
             return Capacity("rt", 1.0).excess(system)
 
         def log_ratio(x: Array, p: Array) -> Array:
-            entering, leaving = entry_flows(system.dynamics.algebra, x[system.layout.compartments], p)
+            entering, leaving = entry_flows(system.dynamics.algebra, system.flow_rates(x, p))
             return np.log((entering + _FLOOR) / (leaving + _FLOOR))
 
         return log_ratio

@@ -9,7 +9,9 @@ import numpy as np
 
 from epidrift.errors import InputError, choose_from
 from epidrift.models.arrays import Array
+from epidrift.models.naming import in_stratum, split_stratum
 from epidrift.models.parameters.kinds import Piecewise
+from epidrift.models.runtime.strata.system import StratifiedSystem
 from epidrift.models.runtime.system import System
 
 Mode: TypeAlias = Literal["scale", "add", "set"]
@@ -106,12 +108,20 @@ def changed(values: Array, mode: Mode, by: Array | float) -> Array | float:
     return values * by if mode == "scale" else values + by if mode == "add" else by
 
 
-def row_of(system: System, parameter: str) -> int:
+def row_of(system: System, parameter: str, mode: Mode = "scale") -> int:
     """Where a parameter is among a day's values. Refuses one that could not alter the epidemic from here on."""
     model, algebra = system.model, system.dynamics.algebra
     read = {symbol for formula in (*algebra.rates, *algebra.noise_sizes.values()) for symbol in formula.free_symbols}
     fractions = {transfer.fraction for transfer in model.transfers}
     usable = [name for name in (*model.parameters, *model.inputs) if algebra.names[name] in read or name in fractions]
+    if isinstance(system, StratifiedSystem):
+        own = [in_stratum(name, stratum) for name in usable for stratum in system.strata.names]
+        usable += [*own, *system.strata.multipliers, *(move.parameter for move in system.strata.moves)]
+        name = split_stratum(parameter)[0]
+        # One of the two is a plain multiplier, to which nothing can be added.
+        if mode != "scale" and name in system.common and (name in system.further) == (name == parameter):
+            cause = f"{name} is given {'by stratum' if name == parameter else 'for all'}, so this can only be scaled."
+            raise InputError(parameter, cause, "Use scale.")
     if parameter not in usable:
         known = parameter in system.parameters.names or parameter in algebra.names
         raise InputError(
@@ -122,7 +132,7 @@ def row_of(system: System, parameter: str) -> int:
             else f"model {model.name} has no such parameter or input.",
             choose_from(parameter, usable),
         )
-    return system.dynamics.row_of(parameter)
+    return system.parameters.names.index(parameter)
 
 
 def acts_once(system: System, parameter: str, mode: Mode) -> bool:

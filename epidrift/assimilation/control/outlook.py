@@ -92,10 +92,10 @@ class Outlook:
     def check(self, changes: Sequence[Change], days: int) -> None:
         """Refuses a change that misses the next `days`, or that would make people flow backwards."""
         system = self.system
-        x = self.members[system.layout.compartments]
+        x = self.members
         p = system.values(self.members, Day(self.origin.toordinal() + 1, inputs=self.inputs))
         with np.errstate(all="ignore"):
-            forwards = system.dynamics.algebra.flow_rates(x, p) >= 0
+            forwards = system.flow_rates(x, p) >= 0
             for change in (*self.assume, *changes):
                 if not all((day - self.origin).days >= 1 for day in (change.start, change.end) if day) or (
                     change.start and change.start > self.day(days)
@@ -105,9 +105,9 @@ class Outlook:
                         f"the change does not begin within the horizon, {self.day(1)} to {self.day(days)}.",
                         "Move its dates. What began earlier is already part of the estimates.",
                     )
-                row, edited = row_of(system, change.parameter), p.copy()
+                row, edited = row_of(system, change.parameter, change.mode), p.copy()
                 edited[row] = changed(p[row], change.mode, change.value)
-                if (backwards := forwards & (system.dynamics.algebra.flow_rates(x, edited) < 0)).any():
+                if (backwards := forwards & (system.flow_rates(x, edited) < 0)).any():
                     raise InputError(
                         change.parameter,
                         f"with {change.mode} = {change.value:g}, the rate of "

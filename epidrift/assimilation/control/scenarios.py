@@ -60,7 +60,7 @@ def outcomes(futures: Futures, scenarios: Mapping[str, Sequence[Change]], show: 
         with np.errstate(all="ignore"):
             for ahead, (x, p) in enumerate(futures.run(changes)):
                 paths[:, ahead] = [read(x, p) for read in readings]
-        check_no_one_is_owed(system, x)
+        check_no_one_is_owed(system, system.people(x))
         sound = np.isfinite(paths[0]).all(axis=0)
         if sound.mean() < 1 - _MOST_BROKEN:
             raise RunError(f'under "{scenario}", the model gave NaN or infinity in {1 - sound.mean():.0%} of draws.')

@@ -60,7 +60,7 @@ class NetInflow:
             self._transfer(y, p, slope)
             if with_outflow:
                 check_no_one_is_owed(system, y[0])
-                results[3, ahead] = entry_flows(algebra, y[0], p)[1]
+                results[3, ahead] = entry_flows(algebra, algebra.flow_rates(y[0], p))[1]
             advance(y.reshape(-1, len(draws)), p, slope, change.reshape(-1, len(draws)))
             results[:3, ahead] = change[:, entries].sum(axis=1)
         return results

@@ -8,7 +8,7 @@ from typing import TypeVar, cast
 
 import numpy as np
 
-from epidrift.assimilation.filters.base import Filter, State, Step
+from epidrift.assimilation.filters.base import Diagnostics, Filter, State, Step
 from epidrift.errors import RunError
 from epidrift.models.arrays import Array
 from epidrift.models.flags import NO_TROUBLE, Trouble
@@ -37,6 +37,20 @@ def all_possible(system: StateSpace, day: Day) -> bool:
     return True
 
 
+def without_impossible(system: StateSpace, day: Day) -> Day:
+    reports = (each if is_possible(system, signal, each) else math.nan for signal, each in enumerate(day.reports))
+    return replace(day, reports=tuple(reports))
+
+
+def flagging_impossible(diagnostics: Diagnostics, day: Day, possible: Day) -> Diagnostics:
+    """From those of the `possible` reports, to those of all that the `day` had."""
+    kept, flags = [signal in possible.seen for signal in day.seen], iter(diagnostics.trouble)
+    innovations = np.full(len(kept), np.nan)
+    innovations[kept] = diagnostics.innovations
+    trouble = tuple(next(flags) if each else Trouble.IMPOSSIBLE for each in kept)
+    return replace(diagnostics, innovations=innovations, trouble=trouble)
+
+
 def skipping_impossible(step: _StepMethod) -> _StepMethod:
     """Wraps a filter's `step`, so that impossible reports are hidden from it, and flagged."""
 
@@ -44,14 +58,8 @@ def skipping_impossible(step: _StepMethod) -> _StepMethod:
     def guarded(method: Filter, system: StateSpace, state: State, day: Day, stream: Stream) -> Step:
         if all_possible(system, day):
             return step(method, system, state, day, stream)
-        reports, seen = np.array(day.reports), day.seen
-        possible = [is_possible(system, signal, day.reports[signal]) for signal in seen]
-        reports[seen] = np.where(possible, reports[seen], np.nan)
-        taken = step(method, system, state, replace(day, reports=tuple(reports.tolist())), stream)
-        innovations, flags = np.full(len(seen), np.nan), iter(taken.diagnostics.trouble)
-        innovations[possible] = taken.diagnostics.innovations
-        trouble = tuple(next(flags) if each else Trouble.IMPOSSIBLE for each in possible)
-        return replace(taken, diagnostics=replace(taken.diagnostics, innovations=innovations, trouble=trouble))
+        taken = step(method, system, state, possible := without_impossible(system, day), stream)
+        return replace(taken, diagnostics=flagging_impossible(taken.diagnostics, day, possible))
 
     return cast(_StepMethod, guarded)
 

@@ -24,6 +24,7 @@ from epidrift.assimilation.fitting.result import Fit
 from epidrift.assimilation.fitting.runner import Runner
 from epidrift.assimilation.fitting.target import likelihood_of
 from epidrift.errors import InputError, choose_from
+from epidrift.models.runtime.strata.system import StratifiedSystem
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -104,8 +105,9 @@ def assess(problem: Problem, method: Method, fit: Fit) -> Result:
         statistics = {**_densities_at_best(problem, fit), **fit.statistics}
         fit = replace(fit, paths=likelihood.paths(theta, problem.stream.child("paths")), statistics=statistics)
     assert fit.paths is not None
-    signals = enumerate(problem.system.signals)
-    checks = {signal.name: predictive_check(problem.reports, fit.paths, index) for index, signal in signals}
+    reported = np.isfinite(problem.reports).sum(axis=0) + (not isinstance(problem.system, StratifiedSystem))
+    signals = [(index, signal) for index, signal in enumerate(problem.system.signals) if reported[index]]
+    checks = {signal.key: predictive_check(problem.reports, fit.paths, index) for index, signal in signals}
     contracted, unidentified = contraction(problem.space.priors, fit.draws)
     flat = [name for name, error in fit.standard_errors.items() if error == math.inf]
     if problem.links:

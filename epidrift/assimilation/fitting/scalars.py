@@ -8,6 +8,7 @@ from epidrift.models.observation.delay import Delay
 from epidrift.models.observation.noise.base import DEFAULT_DISPERSION
 from epidrift.models.parameters.kinds import Drifting, Fixed, Parameter, Piecewise, Seasonal
 from epidrift.models.parameters.map import Scalar
+from epidrift.models.runtime.strata.system import StratifiedSystem
 from epidrift.models.runtime.system import System
 
 
@@ -57,12 +58,18 @@ def with_scalars(system: System, scalars: Mapping[str, Scalar]) -> System:
             ascertainment=_replaced(signal.ascertainment_name, signal.ascertainment, scalars),
             spread=_replaced(signal.spread_name, signal.spread, scalars),
             background=signal.background and _replaced(signal.background_name, signal.background, scalars),
+            stay=signal.stay and _replaced(signal.stay_name, signal.stay, scalars),
             delay=_replaced(signal.delay_name, signal.delay, scalars),
         )
         for signal in system.signals
     )
     dynamics = replace(system.dynamics, model=system.model.with_parameters(**specs))
     amendments = {key: value for key, value in system.amendments.items() if key.partition(".")[0] not in scalars}
+    if isinstance(system, StratifiedSystem):
+        further = {
+            name: _replaced(name, spec, scalars) for name, spec in system.specs.items() if name not in system.common
+        }
+        system = replace(system, further={k: v for k, v in further.items() if k in system.further or v != Fixed(1.0)})
     return replace(system, dynamics=dynamics, signals=signals, amendments=amendments)
 
 

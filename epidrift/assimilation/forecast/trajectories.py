@@ -12,6 +12,7 @@ from epidrift.models.arrays import Array
 from epidrift.models.observation.measurement import Measurement, Sampling
 from epidrift.models.runtime.day import Day
 from epidrift.models.runtime.system import System
+from epidrift.models.runtime.travel import TravelSystem
 from epidrift.models.streams import Stream
 
 
@@ -51,7 +52,10 @@ def forecast(system: System, x: Array, days: Sequence[Day], lengths: Sequence[in
     return reported(system, run_ahead(system, x, days, stream), days[0], lengths, stream)
 
 
-def run_ahead(system: System, x: Array, days: Sequence[Day], stream: Stream, with_rt: bool = True) -> ExpectedPaths:
+def run_ahead(
+    system: System, x: Array, days: Sequence[Day], stream: Stream, with_rt: bool = True, outside: Array | None = None
+) -> ExpectedPaths:
+    """With travel, `outside` has those rows of the state for the end of each day."""
     count, members = len(system.signals), x.shape[1]
     expected, spreads = np.empty((2, count, len(days), members))
     rt = np.full((1, len(days), members), np.nan)
@@ -60,6 +64,8 @@ def run_ahead(system: System, x: Array, days: Sequence[Day], stream: Stream, wit
         for ahead, day in enumerate(days):
             x = system.advance(x, day, stream.child(day.ordinal))
             replace_broken(x)
+            if outside is not None and isinstance(system, TravelSystem):
+                x[system.outside] = outside[ahead]
             if with_rt:
                 rt[0, ahead] = system.reproduction(x, system.values(x, day))[0]
             for index, row in enumerate(system.layout.expected):
@@ -76,7 +82,7 @@ def reported(system: System, paths: ExpectedPaths, day: Day, lengths: Sequence[i
             zip(system.measurements, paths.expected, paths.spreads, lengths, strict=True)
         )
     ]
-    names, units = (*(signal.name for signal in signals), "rt"), (*(signal.unit for signal in signals), "1")
+    names, units = (*(signal.key for signal in signals), "rt"), (*(signal.unit for signal in signals), "1")
     summed, averaged = ((*(signal.weekly == way for signal in signals), False) for way in ("sum", "mean"))
     return Forecast(names, summed, np.concatenate([np.maximum(reports, 0.0), paths.rt]), units, averaged)
 

@@ -168,6 +168,33 @@ class Algebra:
         return self.model.compartments.index(source) if source else None
 
     @cached_property
+    def sources(self) -> tuple[int | None, ...]:
+        """For each of the `infected`, the row that its people were in before the nearest infection that leads to it."""
+        model = self.model
+        names = [model.compartments[row] for row in self.infected]
+        onward = [(each.source, each.target) for each in model.transitions if {each.source, each.target} <= {*names}]
+        found: dict[str | None, str | None] = {}
+        for column in self.infections:
+            found.setdefault(model.transitions[column].target, model.transitions[column].source)
+        for _ in names:
+            found = {target: found[source] for source, target in reversed(onward) if source in found} | found
+        rows = {name: row for row, name in enumerate(model.compartments)}
+        return tuple(rows.get(found[name] or "") if name in found else self.susceptible for name in names)
+
+    @cached_property
+    def groups(self) -> tuple[tuple[int, ...], ...]:
+        """The sets of rows that no one enters or leaves, such as each age group of a model without births."""
+        model, groups = self.model, list[tuple[int, ...]]()
+        links = {(each.source or "", each.target or "") for each in model.transitions}
+        links |= {(each.source, each.target) for each in model.transfers}
+        inner = {pair for a, b in links if a and b for pair in ((a, b), (b, a))}
+        doors = {a or b for a, b in links if not (a and b)}
+        for name in model.compartments:
+            if not (joined := _reached({name}, inner)) & doors:
+                groups.append(tuple(row for row, each in enumerate(model.compartments) if each in joined))
+        return tuple(dict.fromkeys(groups))
+
+    @cached_property
     def next_generation(self) -> tuple[sympy.Matrix, sympy.Matrix]:
         """F (new infections) and V (progress and removal), after van den Driessche and Watmough (2002)."""
         if not self.infections:
@@ -191,23 +218,34 @@ class Algebra:
     @cached_property
     def _offspring(self) -> tuple[sympy.Expr, ...] | None:
         """f V⁻ⁿ e for n = 1, 2, 3: Rt, and Rt times the generation time's first moment and half its second."""
-        new, removal = self.next_generation
-        entries = [row for row in range(new.rows) if any(entry != 0 for entry in new.row(row))]
-        chain = removal.is_lower and _paths(removal) <= _MOST_PATHS
-        if len(entries) != 1 or not (chain or new.rows <= _MOST_INFECTED_FOR_CLOSED_FORM):
+        if len(self.entries) != 1 or (stays := self.stays) is None:
             return None
-        days, found = sympy.eye(new.rows).col(entries[0]), []
+        return tuple((self.next_generation[0].row(self.entries[0]) * days)[0] for days in stays)
+
+    @cached_property
+    def entries(self) -> list[int]:
+        """The positions, among the `infected`, of the compartments that new infections enter."""
+        new = self.next_generation[0]
+        return [row for row in range(new.rows) if any(entry != 0 for entry in new.row(row))]
+
+    @cached_property
+    def stays(self) -> list[sympy.Matrix] | None:
+        """The columns of V⁻¹, V⁻² and V⁻³ for the `entries`; None if they would be too long to write out."""
+        removal = self.next_generation[1]
+        chain = removal.is_lower and _paths(removal) <= _MOST_PATHS
+        if not (chain or removal.rows <= _MOST_INFECTED_FOR_CLOSED_FORM):
+            return None
+        days, found = sympy.eye(removal.rows)[:, self.entries], []
         try:
             for _ in range(3):
-                days = removal.lower_triangular_solve(days) if chain else removal.LUsolve(days)
-                found.append((new.row(entries[0]) * days)[0])
+                found.append(days := removal.lower_triangular_solve(days) if chain else removal.LUsolve(days))
         except (ValueError, TypeError):
             raise InputError(
                 f"model {self.model.name}",
                 "an infected compartment has no way out, so Rt is infinite.",
                 "Add a transition that leaves it.",
             ) from None
-        return tuple(found)
+        return found
 
     @cached_property
     def _rt_parts(self) -> Formulas:
@@ -239,13 +277,13 @@ class Algebra:
             return found
         powers = list(accumulate([new[:, entries], days, days, days], np.matmul))[1:]
         matrices = [each[..., entries] for each in powers]
-        (radius, right), (_, left) = _leading(matrices[0]), _leading(matrices[0].transpose(0, 2, 1))
+        (radius, right), (_, left) = leading(matrices[0]), leading(matrices[0].transpose(0, 2, 1))
         overlap = np.maximum((left * right).sum(axis=1), 1e-300)
         found[:, sound] = radius, *(np.einsum("mi,mij,mj->m", left, each, right) / overlap for each in matrices[1:])
         return found
 
 
-def _leading(matrices: Array) -> tuple[Array, Array]:
+def leading(matrices: Array) -> tuple[Array, Array]:
     """The largest eigenvalue of each non-negative matrix, and its vector."""
     values, vectors = np.linalg.eig(matrices)
     largest, each = values.real.argmax(axis=1), np.arange(len(matrices))

@@ -6,11 +6,13 @@ Every figure names its source, or says "assumed". docs/diseases.md lists them, w
 import difflib
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from epidrift.errors import InputError
 
 MEASURES = ("infections", "cases", "visits", "admissions", "deaths", "wastewater")
+# Assumed, for any disease: the days after admission, the share of admissions, and the mean days of a stay.
+BEDS = {"occupancy": (0.0, 1.0, 8.0), "icu_occupancy": (2.0, 0.15, 10.0)}
 
 
 @dataclass(frozen=True)
@@ -246,6 +248,13 @@ def find_disease(name: str) -> Disease:
         f'there is no preset for "{name}".',
         f"{guess}Choose from: {', '.join(DISEASES)}. For another disease, give its generation time instead.",
     )
+
+
+def in_hospital(admissions: Outcome, measure: str) -> Outcome:
+    """The arrivals in one of `BEDS`."""
+    later, share, _ = BEDS[measure]
+    delay = admissions.delay and replace(admissions.delay, mean=admissions.delay.mean + later)
+    return Outcome(delay, admissions.share * share, "assumed")
 
 
 def names_of(name: str) -> tuple[str, ...]:

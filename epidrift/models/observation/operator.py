@@ -1,10 +1,11 @@
-"""The one way from a model's flows to expected reports: delay, ascertainment, background, weekday and interval.
+"""The one way from a model's flows to expected reports: delay, ascertainment, stay, background, weekday, interval.
 
 Expected reports are in people here; `Measurement` takes them to the signal's unit. But for the background, the operator
 is linear. Arrays are (rows, members).
 """
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from epidrift.models.simd import inlined, native
     _WAITING,  # how many of those there are
     _INCIDENCE,
     _ASCERTAINMENT,
+    _STAY,
     _BACKGROUND,
     _GAIN,  # with the bend, as in `Measurement.conversion`
     _BEND,
@@ -29,7 +31,7 @@ from epidrift.models.simd import inlined, native
     _MEAN,
     _VARIANCE,
     _SHAPE,  # from here on: a kernel's shares, or a chain's stages
-) = range(12)
+) = range(13)
 _WEEKDAY, _CONTINUES = range(2)  # the rows of a day's calendar, (2, signals)
 
 
@@ -48,23 +50,45 @@ class Operator(NamedTuple):
     def of(
         cls, measurements: Sequence[Measurement], algebra: Algebra, parameters: Sequence[str], expected: Sequence[int]
     ) -> "Operator":
-        size, rows = len(algebra.model.compartments), {name: row for row, name in enumerate(parameters)}
-        weights, lines = np.zeros((1 + len(measurements), size + len(algebra.rates))), []
+        size = len(algebra.model.compartments)
+        weights = np.zeros((1 + len(measurements), size + len(algebra.rates)))
         weights[0, size + np.array(algebra.infections, int)] = 1.0
-        for measurement, row, own in zip(measurements, expected, weights[1:], strict=True):
-            signal = measurement.signal
-            waiting, mean, variance, shape = describe(signal.delay)
-            own[slice(size, None) if signal.kind == "incidence" else slice(size)] = signal.weights(algebra)
-            background = (rows[signal.background_name], *measurement.conversion()) if signal.background else (-1, 1, 0)
-            mean_row = rows[signal.delay_name] if signal.delay_name in signal.parameters else -1
-            delay = isinstance(signal.delay, tuple), mean_row, mean, variance, *shape
-            lines.append(
-                (row, waiting, signal.kind == "incidence", rows[signal.ascertainment_name], *background, *delay)
-            )
-        table = np.zeros((len(lines), max(map(len, lines), default=_SHAPE)))
-        for into, line in zip(table, lines, strict=True):
-            into[: len(line)] = line
-        return cls(table, weights, size)
+        for signal, own in zip((each.signal for each in measurements), weights[1:], strict=True):
+            own[slice(size, None) if signal.of_events else slice(size)] = signal.weights(algebra)
+        return cls(_lines(measurements, parameters, expected, summing=False), weights, size)
+
+    @classmethod
+    def of_sums(
+        cls, measurements: Sequence[Measurement], weights: Array, parameters: Sequence[str], expected: Sequence[int]
+    ) -> "Operator":
+        """Adds up rows that already hold a day's expected reports. Only background, weekday and interval are left."""
+        return cls(_lines(measurements, parameters, expected, summing=True), weights, weights.shape[1])
+
+
+def _lines(
+    measurements: Sequence[Measurement], parameters: Sequence[str], expected: Sequence[int], summing: bool
+) -> Array:
+    rows, lines = {name: row for row, name in enumerate(parameters)}, []
+    for measurement, row in zip(measurements, expected, strict=True):
+        signal = measurement.signal
+        waiting, mean, variance, shape = describe(0.0 if summing else signal.delay)
+        share, stay, mean_row = (
+            rows[name] if name in signal.parameters and not summing else -1
+            for name in (signal.ascertainment_name, signal.stay_name, signal.delay_name)
+        )
+        background = (rows[signal.background_name], *measurement.conversion()) if signal.background else (-1, 1, 0)
+        delay = isinstance(signal.delay, tuple), mean_row, mean, variance, *shape
+        lines.append((row, waiting, signal.kind == "incidence", share, stay, *background, *delay))
+    table = np.zeros((len(lines), max(map(len, lines), default=_SHAPE)))
+    for into, line in zip(table, lines, strict=True):
+        into[: len(line)] = line
+    return table
+
+
+@cache
+def plain_calendar(signals: int) -> Array:
+    """For a day with no weekday factors, which is an interval of its own."""
+    return np.array([[1.0], [0.0]]).repeat(signals, axis=1)
 
 
 @native
@@ -111,7 +135,7 @@ def report_window(line: Array, observed: Array, p: Array, weekday: Array, contin
     members, waiting = observed.shape[1], int(line[_WAITING])
     expected, rows, passing = np.empty((len(p), members)), np.empty((waiting + 1, members)), np.empty(members)
     _fill(line, observed[1], rows, p[0])
-    for i in range(members):
+    for i in range(members if line[_STAY] < 0 else 0):
         earlier = observed[0, i]
         for row in range(waiting):  # These are counted when they pass.
             earlier -= rows[row, i]
@@ -156,6 +180,9 @@ def _fill(line: Array, arriving: Array, rows: Array, p: Array) -> None:
             else:
                 days = line[_SHAPE + 2 * row] * max(p[mean_row, i] if mean_row >= 0 else line[_MEAN], 0.0)
             rows[row, i] = arriving[i] * days
+    if line[_STAY] >= 0:
+        for i in range(len(arriving)):
+            rows[-1, i] = arriving[i] * p[int(line[_ASCERTAINMENT]), i] * max(p[int(line[_STAY]), i], 1.0)
 
 
 @native
@@ -167,8 +194,16 @@ def _pass_day(line: Array, passing: Array, rows: Array, p: Array, weekday: float
         else:
             _through_chain(line, passing, rows[:-1], p)
     total, share = rows[-1], p[int(line[_ASCERTAINMENT])]
-    for i in range(len(total)):
-        total[i] = passing[i] * share[i] * weekday + (total[i] if adds else 0.0)
+    if line[_STAY] >= 0:  # Each leaves with the same chance every day.
+        stay = p[int(line[_STAY])]
+        for i in range(len(total)):
+            total[i] = passing[i] * share[i] + total[i] * (1.0 - 1.0 / max(stay[i], 1.0))
+    elif line[_ASCERTAINMENT] >= 0:
+        for i in range(len(total)):
+            total[i] = passing[i] * share[i] * weekday + (total[i] if adds else 0.0)
+    else:
+        for i in range(len(total)):
+            total[i] = passing[i] * weekday + (total[i] if adds else 0.0)
     if line[_BACKGROUND] >= 0 and not linear:
         level, gain, bend = p[int(line[_BACKGROUND])], line[_GAIN], line[_BEND]
         for i in range(len(total)):

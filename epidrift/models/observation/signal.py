@@ -11,6 +11,7 @@ import numpy as np
 from epidrift.errors import InputError, choose_from, placed
 from epidrift.models.arrays import Array
 from epidrift.models.language.algebra import Algebra
+from epidrift.models.naming import in_stratum
 from epidrift.models.observation.delay import Delay, daily_shares, describe
 from epidrift.models.observation.noise import NOISES
 from epidrift.models.observation.noise.base import Noise
@@ -35,6 +36,9 @@ class Signal:
         background: For a share or an index, its level with no epidemic. It joins the parameters as `NAME_background`.
         scale: For an index, its value when one person in 100,000 counts each day. For a rate or a share it is a plain
             factor. "matched" sets it from the first report: the default for an index, and for a share of events.
+        stay: For a prevalence of those who have had an event, such as beds occupied: the mean days that each is counted
+            for. `observes` then names transitions. It joins the parameters as `NAME_stay`.
+        stratum: The stratum, or band of strata, that it counts. By default, everyone.
     """
 
     name: str
@@ -48,11 +52,14 @@ class Signal:
     unit: str = "count"
     background: Parameter | None = None
     scale: float | Literal["matched"] | None = None
+    stay: Parameter | None = None
+    stratum: str = ""
 
     def __post_init__(self) -> None:
         with placed(lambda key: f"signals.{self.name}.{key}".rstrip(".")):
             self._settle_unit()
             self._settle_noise()
+            self._settle_stay()
             if isinstance(self.delay, Sequence | np.ndarray):
                 object.__setattr__(self, "delay", daily_shares(self.delay))
             elif not isinstance(self.delay, Delay) and not self.delay >= 0:
@@ -86,6 +93,26 @@ class Signal:
         if isinstance(self.spread, Fixed) and self.spread.value <= 0:
             raise InputError(str(self.family.setting), "it is not positive.", "Give a value above 0.")
 
+    def _settle_stay(self) -> None:
+        if self.stay is None:
+            return
+        if self.kind != "prevalence" or self.background:
+            fix = 'Give kind = "prevalence" and no background, or remove it.'
+            raise InputError("stay", "only a number of people present has a length of stay.", fix)
+        if isinstance(self.stay, Fixed) and not self.stay.value >= 1:
+            raise InputError("stay", f"{self.stay.value:g} days is too short to be counted daily.", "Give 1 or more.")
+        object.__setattr__(self, "weekday", False)
+
+    @cached_property
+    def key(self) -> str:
+        """Its name in tables and results."""
+        return in_stratum(self.name, self.stratum)
+
+    @property
+    def of_events(self) -> bool:
+        """Whether it follows from flows, and not from compartments."""
+        return self.kind == "incidence" or self.stay is not None
+
     @property
     def family(self) -> Noise:
         return NOISES[self.noise]
@@ -103,7 +130,7 @@ class Signal:
     @property
     def is_head_count(self) -> bool:
         """Whether a report counts people, with no delay."""
-        return UNITS[self.unit].whole and not self.stages
+        return UNITS[self.unit].whole and not self.stages and not self.stay
 
     @property
     def ascertainment_name(self) -> str:
@@ -112,6 +139,10 @@ class Signal:
     @property
     def delay_name(self) -> str:
         return f"{self.name}_delay"
+
+    @property
+    def stay_name(self) -> str:
+        return f"{self.name}_stay"
 
     @property
     def background_name(self) -> str:
@@ -128,13 +159,14 @@ class Signal:
             self.spread_name: self.spread if self.family.setting else None,
             self.delay_name: self.delay.mean if isinstance(self.delay, Delay) else None,
             self.background_name: self.background,
+            self.stay_name: self.stay,
         }
         return {name: each for name, each in given.items() if isinstance(each, Parameter)}
 
     def weights(self, algebra: Algebra) -> Array:
-        """What is observed, as weights on the day's flows (incidence) or on the compartments (prevalence)."""
+        """What is observed, as weights on the day's flows or, for a plain prevalence, on the compartments."""
         compartments = algebra.model.compartments
-        if self.kind == "prevalence":
+        if not self.of_events:
             known = dict(zip(compartments, np.eye(len(compartments)), strict=True))
         else:
             transitions = [transition.name for transition in algebra.model.transitions]
@@ -142,7 +174,7 @@ class Signal:
             known |= dict(zip(compartments, algebra.stoichiometry.astype(float), strict=True))
         for name in self.observes:
             if name not in known:
-                what = "compartment" if self.kind == "prevalence" else "transition"
+                what = "transition" if self.of_events else "compartment"
                 raise InputError(
                     f"signals.{self.name}.observes",
                     f'model {algebra.model.name} has no {what} "{name}".',

@@ -104,7 +104,7 @@ class ParameterMap:
         """With new numbers, and the same rows. Keys are scalars' names, `NAME.drift` or `NAME.half_life`."""
         specs, pinned = dict(self.specs), dict(self.pinned)
         for key, value in changes.items():
-            name, _, setting = key.partition(".")
+            name, _, setting = (key, "", "") if key in self.scalars or "." not in key else key.rpartition(".")
             if name not in self.scalars:
                 raise InputError(key, "there is no such parameter.", choose_from(name, self.scalars))
             if not setting:

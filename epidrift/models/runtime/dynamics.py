@@ -154,15 +154,17 @@ class Dynamics:
 def with_imports(model: Model, per_day: float) -> Model:
     """Adds infections caught elsewhere, as the parameter `imports`, so that no epidemic dies out for good.
 
-    They join the first infection's flow, in proportion to the share who are susceptible. Rt is unchanged. Where an
-    input has that name, the parameter is `unseen_imports`.
+    They join the flow of each group's first infection, in proportion to the share of all people who are susceptible
+    in it. Rt is unchanged. Where an input has that name, the parameter is `unseen_imports`.
     """
     name = "unseen_imports" if "imports" in model.inputs else "imports"
     infections = algebra_of(model).infections
     if not infections or name in model.parameters or math.isclose(per_day, 0.0):
         return model
-    transitions = list(model.transitions)
-    first = transitions[infections[0]]
-    share = f" * {first.source} / N" if first.source else ""
-    transitions[infections[0]] = replace(first, rate=f"({first.rate}) + {name}{share}")
+    transitions, served = list(model.transitions), set[str | None]()
+    for column in infections:
+        if not {(each := transitions[column]).source, each.target} & served:
+            share = f" * {each.source} / N" if each.source else ""
+            transitions[column] = replace(each, rate=f"({each.rate}) + {name}{share}")
+        served |= {each.source, each.target}
     return replace(model, transitions=tuple(transitions), parameters={**model.parameters, name: per_day})

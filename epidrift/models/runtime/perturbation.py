@@ -1,14 +1,12 @@
 """What chance does as a day begins: parameters drift, and the number infected takes a shock."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epidrift.models.arrays import Array
-from epidrift.models.codegen.reproduction import rt_kernel
-from epidrift.models.observation.signal import Signal
 from epidrift.models.parameters.map import ParameterMap
 from epidrift.models.parameters.values import PERIOD, log_season
 from epidrift.models.runtime.day import Day
@@ -36,6 +34,8 @@ _NOTHING = np.empty((0, 0))
 class Perturbation:
     """It takes a standard normal for each drifting parameter, and then one for the level.
 
+    `watchers` names the signal whose unrest widens a parameter's steps, if that is not the first.
+
     Attributes:
         learned: For each parameter whose drift a filter may learn: its row among the unknowns, and its prior's centre
             and sd on the unbounded scale.
@@ -43,11 +43,11 @@ class Perturbation:
     """
 
     def __init__(
-        self, dynamics: Dynamics, parameters: ParameterMap, signals: Sequence[Signal], level_noise: float
+        self, dynamics: Dynamics, parameters: ParameterMap, watchers: Mapping[str, int], level_noise: float
     ) -> None:
         self._dynamics, self._parameters, self._level_noise = dynamics, parameters, level_noise
         self._infected = np.array(dynamics.algebra.infected, np.int64)
-        watchers = {name: index for index, signal in enumerate(signals) for name in signal.parameters}
+        self._sources = np.array([-1 if row is None else row for row in dynamics.algebra.sources], np.int64)
         ahead, past = [], []
         for row, unknown in enumerate(parameters.unknowns):
             if spec := unknown.drifting:
@@ -60,7 +60,7 @@ class Perturbation:
                 past.append(free if spec.ahead_only else ahead[-1])
         self._lines = tuple(np.array(lines, float).reshape(-1, 7) for lines in (past, ahead))
         self._needs_rt = tuple(bool(np.isnan(lines[:, _ANCHOR]).any()) for lines in self._lines)
-        self._calm = np.zeros(max(len(signals), 1))
+        self._calm = np.zeros(max(watchers.values(), default=0) + 1)
         self.reverting_ahead = [
             (int(line[_ROW]), line[_SD], line[_PULL])
             for line, before in zip(ahead, past, strict=True)
@@ -76,18 +76,18 @@ class Perturbation:
         """The normals that are used on `day`, or at most."""
         return len(self._lines[0]) + bool(day is None or self._level_noise or day.unrest)
 
-    def apply(self, people: Array, free: Array, p: Array | None, day: Day, shocks: Array) -> None:
-        """In place, to the compartments and the unknowns. `p` is the parameters' values, if it `needs_rt`."""
-        algebra, rt, lines = self._dynamics.algebra, _NOTHING, self._lines[day.is_ahead]
-        if p is not None:
-            rt = algebra.rt(people, p)[None] if algebra.rt_formula is None else rt_kernel(algebra)(people, p)
-        if len(lines):
-            unrest = np.array(day.unrest, float) if day.unrest else self._calm
+    def drift(self, free: Array, rt: Array | None, day: Day, shocks: Array) -> None:
+        """In place, to the unknowns. `rt` is each member's, if it `needs_rt`."""
+        if len(lines := self._lines[day.is_ahead]):
+            unrest, rt = np.array(day.unrest, float) if day.unrest else self._calm, _NOTHING if rt is None else rt[None]
             _drift(free, lines, self._parameters.table, float(day.ordinal), unrest, rt, shocks)
-        lead = day.unrest[0] if day.unrest else 0.0
-        if sd := math.sqrt(self._level_noise**2 + (_JOLT_PER_UNREST * lead) ** 2):
-            source, whole = -1 if algebra.susceptible is None else algebra.susceptible, self._dynamics.whole_people
-            _jolt(people, self._infected, source, whole, sd, max(float(lead), 0.0), shocks[len(lines)])
+
+    def jolt(self, people: Array, unrest: Array | float, shocks: Array) -> None:
+        """In place, to the compartments: one set of members side by side for each number in `unrest`."""
+        unrest = np.array(unrest, float, ndmin=1)
+        if self._level_noise or unrest.any():
+            whole, shock = self._dynamics.whole_people, shocks[len(self._lines[0])]
+            _jolt(people, self._infected, self._sources, whole, self._level_noise, unrest, shock)
 
 
 @native
@@ -118,18 +118,30 @@ def _drift(
 
 @native
 def _jolt(
-    x: Array, infected: NDArray[np.int64], source: int, whole: bool, sd: float, seeds: float, shocks: Array
+    x: Array,
+    infected: NDArray[np.int64],
+    sources: NDArray[np.int64],
+    whole: bool,
+    noise: float,
+    unrest: Array,
+    shocks: Array,
 ) -> None:
-    """Scales each infected compartment, plus `seeds`, by exp(sd × shock). They come from `source`; -1 is outside."""
-    factor = np.empty(len(shocks))
-    for i in range(len(factor)):
-        factor[i] = bounded_exp(sd * shocks[i], 700.0)
-    pool = x[source] if source >= 0 else np.full(len(factor), np.inf)
-    for row in infected:
-        people = x[row]
-        for i in range(len(factor)):
-            moved = (people[i] + seeds) * factor[i] - people[i]
-            moved = np.rint(moved) if whole else moved
-            moved = pool[i] if pool[i] < moved else moved
-            people[i] += moved
-            pool[i] -= moved
+    """Scales each infected compartment, with seeds for any unrest, by a log-normal factor.
+
+    The people come from the compartment's own source, or go back to it. -1 is outside the population.
+    """
+    members = len(shocks)
+    factor, outside = np.empty(members), np.full(members, np.inf)
+    for part in range(len(unrest)):
+        sd, seeds = math.sqrt(noise**2 + (_JOLT_PER_UNREST * unrest[part]) ** 2), max(unrest[part], 0.0)
+        for i in range(members):
+            factor[i] = bounded_exp(sd * shocks[i], 700.0)
+        for k in range(len(infected)):
+            people = x[infected[k], part * members : (part + 1) * members]
+            pool = x[sources[k], part * members : (part + 1) * members] if sources[k] >= 0 else outside
+            for i in range(members):
+                moved = (people[i] + seeds) * factor[i] - people[i]
+                moved = np.rint(moved) if whole else moved
+                moved = pool[i] if pool[i] < moved else moved
+                people[i] += moved
+                pool[i] -= moved

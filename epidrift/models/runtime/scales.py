@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epidrift.models.arrays import Array
 from epidrift.models.simd import inlined, native
@@ -27,8 +28,11 @@ def to_logs(x: Array, counts: int) -> Array:
 
 
 @native
-def to_states(z: Array, like: Array, counts: int, conserved: int, logs: bool) -> Array:
-    """A copy, in which the `counts` are people again, and the first rows, the `conserved`, sum as in `like`."""
+def to_states(z: Array, like: Array, counts: int, groups: NDArray[np.int64], logs: bool) -> Array:
+    """A copy, in which the `counts` are people again, and each group's rows sum as in `like`.
+
+    A line of `groups` lists one group's rows, and is filled up with -1.
+    """
     x = np.empty(z.shape)
     for row in range(len(z)):
         if row < counts and logs:
@@ -39,18 +43,20 @@ def to_states(z: Array, like: Array, counts: int, conserved: int, logs: bool) ->
             least = 0.0 if row < counts else -math.inf
             for i in range(z.shape[1]):
                 x[row, i] = least if z[row, i] < least else z[row, i]
-    _conserve(x, like, conserved)
+    for group in groups:
+        _conserve(x, like, group[: (group >= 0).sum()])
     return x
 
 
 @inlined
-def _conserve(x: Array, like: Array, rows: int) -> None:
+def _conserve(x: Array, like: Array, rows: NDArray[np.int64]) -> None:
     for low in range(0, x.shape[1], WIDE):
         wanted = found = zeros(WIDE)
-        for row in range(rows):
+        for row in rows:
             wanted, found = wanted + load_within(like, row, low), found + load_within(x, row, low)
         astray = abs(found - wanted) > _ROUNDING * wanted
         if any_of(astray):
             scale = where(astray, wanted / found, 1.0)
-            for row in range(rows):
-                store_within(x, row, low, load_within(x, row, low) * scale)
+            for row in rows:
+                scaled = load_within(x, row, low) * scale
+                store_within(x, row, low, where(found == 0.0, load_within(like, row, low), scaled))

@@ -5,18 +5,21 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import repeat
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epidrift.errors import InputError
 from epidrift.models.arrays import Array
+from epidrift.models.codegen.reproduction import rt_kernel
 from epidrift.models.language.declaration import RESERVED, Model
 from epidrift.models.language.generation import GenerationTime, state_of
 from epidrift.models.observation.measurement import Measurement, Sampling
 from epidrift.models.observation.noise.base import DEFAULT_DISPERSION
-from epidrift.models.observation.operator import Operator, fill_delays, report
+from epidrift.models.observation.operator import Operator, fill_delays, plain_calendar, report
 from epidrift.models.observation.signal import Signal
-from epidrift.models.parameters.kinds import Fixed, Matched
+from epidrift.models.parameters.kinds import Fixed, Matched, Parameter
 from epidrift.models.parameters.map import ParameterMap
 from epidrift.models.runtime import scales
 from epidrift.models.runtime.day import Day
@@ -72,17 +75,26 @@ class System:
                 )
 
     @property
+    def fields(self) -> dict[str, Any]:
+        """For making a system with strata or travel from this one."""
+        return {name: getattr(self, name) for name in System.__dataclass_fields__}
+
+    @property
     def model(self) -> Model:
         return self.dynamics.model
 
     @cached_property
-    def parameters(self) -> ParameterMap:
+    def specs(self) -> dict[str, Parameter]:
         """The model's parameters, its inputs (as placeholders), then the signals' parameters."""
         specs = {**self.model.specs, **dict.fromkeys(self.model.inputs, Fixed(0.0))}
         for signal in self.signals:
             specs |= signal.parameters
+        return specs
+
+    @cached_property
+    def parameters(self) -> ParameterMap:
         learned = {signal.spread_name for signal in self.signals if signal.spread is None}
-        return ParameterMap(specs).amended({key: self.amendments[key] for key in self.amendments if key not in learned})
+        return ParameterMap(self.specs).amended({k: v for k, v in self.amendments.items() if k not in learned})
 
     @cached_property
     def layout(self) -> Layout:
@@ -104,7 +116,8 @@ class System:
 
     @cached_property
     def perturbation(self) -> Perturbation:
-        return Perturbation(self.dynamics, self.parameters, self.signals, self.level_noise)
+        watchers = {name: index for index, signal in enumerate(self.signals) for name in signal.parameters}
+        return Perturbation(self.dynamics, self.parameters, watchers, self.level_noise)
 
     @cached_property
     def log_scale(self) -> bool:
@@ -126,7 +139,7 @@ class System:
 
     @cached_property
     def quantities(self) -> tuple[str, ...]:
-        signals = (signal.name for signal in self.signals)
+        signals = (signal.key for signal in self.signals)
         growth = () if self._hides_growth else (GROWTH,)
         return (*self.states, "infections", "rt", *signals, *self.varying, *growth)
 
@@ -175,22 +188,24 @@ class System:
         x[layout.unknowns] = free
         p = self.values(x, day)
         x[layout.compartments], _ = self.dynamics.start(self.population, p, stream.child("start"))
-        if any(layout.stage_counts):
-            rates = np.ascontiguousarray(self.dynamics.algebra.flow_rates(x[layout.compartments], p))
-            if self.generation is None:
-                fill_delays(*self.operator, x, rates, p)
-            else:
-                self._fill_growing(x, rates, p)
+        self.fill_reports(x, p, layout, self.operator)
         return x
 
-    def _fill_growing(self, x: Array, rates: Array, p: Array) -> None:
-        layout, calendar = self.layout, self.calendar(Day(1))
+    def fill_reports(self, x: Array, p: Array, layout: Layout, operator: Operator) -> None:
+        """In place: those who are waiting to be reported as the first day begins, and those in hospital."""
+        signals = self.signals[: len(layout.expected)]
+        if not (any(layout.stage_counts) or any(signal.stay for signal in signals)):
+            return
+        rates = np.ascontiguousarray(self.dynamics.algebra.flow_rates(x[layout.compartments], p))
+        if self.generation is None:
+            fill_delays(*operator, x, rates, p)
+            return
         growth = self.dynamics.reproduction(x[layout.compartments], p)[1]
         levels = np.exp(np.minimum(-np.arange(_DAYS_BEFORE - 0.5, 0, -1)[:, None] * growth, _MOST_DECLINE))
-        fill_delays(*self.operator, x, rates * levels[0], p)
+        fill_delays(*operator, x, rates * levels[0], p)
         for level in levels:
-            report(*self.operator, x, rates * level, p, calendar, False)
-        x[[layout.infections, *layout.expected]] = 0.0
+            report(*operator, x, rates * level, p, plain_calendar(len(signals)), False)
+        x[[layout.infections, *(row for row, each in zip(layout.expected, signals, strict=True) if not each.stay)]] = 0
 
     def advance(
         self,
@@ -229,10 +244,14 @@ class System:
 
     def perturb(self, x: Array, day: Day, shocks: Array) -> Array:
         """A copy of `x` after the day's drift of parameters and shock to the level, for given standard normals."""
-        x, layout, perturbation = self._own(x).copy(), self.layout, self.perturbation
-        p = self.values(x, day) if perturbation.needs_rt(day) else None
-        perturbation.apply(x[layout.compartments], x[layout.unknowns], p, day, np.ascontiguousarray(shocks))
+        x, shocks, perturbation = self._own(x).copy(), np.ascontiguousarray(shocks), self.perturbation
+        rt = self.rt(x, self.values(x, day)) if perturbation.needs_rt(day) else None
+        perturbation.drift(x[self.layout.unknowns], rt, day, shocks)
+        self._jolt(x, day, shocks)
         return x
+
+    def _jolt(self, x: Array, day: Day, shocks: Array) -> None:
+        self.perturbation.jolt(x[self.layout.compartments], day.unrest[0] if day.unrest else 0.0, shocks)
 
     def calendar(self, day: Day) -> Array:
         """(2, signals): the day's weekday factors, and whether it continues an interval."""
@@ -303,30 +322,59 @@ class System:
         layout, z, like = self.layout, self._own(z), np.ascontiguousarray(like)
         if like.shape != z.shape:
             like = np.broadcast_to(like, z.shape).copy()
-        x = scales.to_states(z, like, layout.counts.stop, self.conserved, self.log_scale)
+        x = scales.to_states(z, like, layout.counts.stop, self._group_table, self.log_scale)
         if self.dynamics.whole_people:
-            compartments = np.rint(x[layout.compartments], out=x[layout.compartments])
-            if self.conserved:
-                largest = compartments.argmax(axis=0), np.arange(z.shape[1])
-                compartments[largest] += np.rint(like[layout.compartments].sum(axis=0)) - compartments.sum(axis=0)
+            self._round(x)
+            for rows in map(np.array, self.groups):
+                x[rows[x[rows].argmax(axis=0)], np.arange(z.shape[1])] += np.rint(like[rows].sum(0)) - x[rows].sum(0)
         return x
 
+    def _round(self, x: Array) -> None:
+        np.rint(x[self.layout.compartments], out=x[self.layout.compartments])
+
     def summarise(self, x: Array, day: Day, adjust: Adjust | None = None) -> Array:
-        layout, p = self.layout, self.values(x, day)
+        p = self.values(x, day)
         if adjust is not None:
             adjust(p)
-        rt, growth = self.reproduction(x, p)
+        return np.vstack(self._summary(x, p, day))
+
+    def _summary(self, x: Array, p: Array, day: Day) -> list[Array]:
+        """The rows of `quantities`, in blocks."""
+        (rt, growth), people = self.reproduction(x, p), self.people(x)
         varying = [self.parameters.names.index(name) for name in self.varying]
-        people = [x[each].sum(axis=0) for each in self.states.values()] if self.generation else [x[layout.compartments]]
-        rows = [*people, x[layout.infections], rt, self.expected(x, day), p[varying]]
-        return np.vstack(rows if self._hides_growth else [*rows, growth])
+        states = [people[each].sum(axis=0) for each in self.states.values()] if self.generation else [people]
+        rows = [*states, x[self.layout.infections], rt, self.expected(x, day), p[varying]]
+        return rows if self._hides_growth else [*rows, growth]
+
+    def people(self, x: Array) -> Array:
+        """(the model's compartments, members)."""
+        return x[self.layout.compartments]
+
+    def flow_rates(self, x: Array, p: Array) -> Array:
+        """(the model's transitions, members), in people a day."""
+        return self.dynamics.algebra.flow_rates(self.people(x), p)
+
+    def rt(self, x: Array, p: Array) -> Array:
+        """Each member's, at the model's own generation time."""
+        algebra, people = self.dynamics.algebra, np.ascontiguousarray(self.people(x))
+        return algebra.rt(people, p) if algebra.rt_formula is None else rt_kernel(algebra)(people, p)[0]
 
     def reproduction(self, x: Array, p: Array) -> tuple[Array, Array]:
         """Each member's Rt, with any uncertainty of the generation time, and its growth rate a day."""
-        rt, growth = self.dynamics.reproduction(x[self.layout.compartments], p)
+        rt, growth = self._reproduction(x, p)
         return rt * self.generation.spread(growth) if self.generation and self.generation.is_uncertain else rt, growth
 
+    def _reproduction(self, x: Array, p: Array) -> tuple[Array, Array]:
+        return self.dynamics.reproduction(self.people(x), p)
+
     @cached_property
-    def conserved(self) -> int:
-        """How many of the first rows have a constant sum."""
-        return self.layout.compartment_count if self.dynamics.algebra.closed else 0
+    def groups(self) -> tuple[tuple[int, ...], ...]:
+        """The sets of rows whose sums no report may change."""
+        return self.dynamics.algebra.groups
+
+    @cached_property
+    def _group_table(self) -> NDArray[np.int64]:
+        table = np.full((len(self.groups), max(map(len, self.groups), default=1)), -1, np.int64)
+        for line, rows in zip(table, self.groups, strict=True):
+            line[: len(rows)] = rows
+        return table

@@ -30,7 +30,7 @@ def days_to_report(dynamics: Dynamics, signal: Signal) -> float:
         slopes = algebra.flow_rates(x + one_more, p.repeat(len(infected), axis=1)) - algebra.flow_rates(x, p)
     entry = algebra.stoichiometry[infected, algebra.infections[0]].clip(0)
     slopes[list(algebra.infections)] = 0.0
-    seen = weights @ (one_more if signal.kind == "prevalence" else slopes)
+    seen = weights @ (slopes if signal.of_events else one_more)
     if not (np.isfinite(slopes).all() and seen.any()):
         return mean_days(signal.delay)
     # With V as in the next-generation matrix, V⁻¹ gives the days spent in each compartment, and V⁻² when.

@@ -153,9 +153,11 @@ def _parameter(name: str, units: str, place: Place) -> tuple[str, str]:
         if place.reports[signal].measure.unit.additive:
             return f"Share reported as {spoken(signal)}", "ascertainment, 0 to 1"
         return f"Scale of {spoken(signal)}", "ascertainment: only its changes mean anything"
-    for ending, title in {"_delay": "Mean delay of", "_background": "Background of"}.items():
+    for ending, title in {"_delay": "Mean delay of", "_background": "Background of", "_stay": "Mean stay in"}.items():
         if (signal := name.removesuffix(ending)) != name and signal in place.reports:
             return f"{title} {spoken(signal)}", unit_of(units)
+    if name == "imported_share":
+        return "Infections caught from other locations", "share, 0 to 1"
     if place.catalogued and name in _RATES:
         return f"{_RATES[name]} ({name})", "per day"
     return name, unit_of(units)

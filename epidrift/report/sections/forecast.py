@@ -44,11 +44,15 @@ def outlook(places: Sequence[Place]) -> list[Section]:
             unit=now.measure.titled(chart.title[0].lower() + chart.title[1:]),
             caption="",
         )
-        for place in sorted(places, key=lambda place: -rt[place.code])
+        for place in sorted(places, key=lambda place: (place.code not in now.totals[:1], -rt[place.code]))
         for chart in islice(_charts(place, now.signal), 1)
     )
     first = list(islice(charts, _MOST_AT_A_GLANCE))
-    where = "Where Rt is highest: recent" if len(first) < len(places) else "Recent"
+    where = (
+        f"{'In all, and where' if now.totals else 'Where'} Rt is highest: recent"
+        if len(first) < len(places)
+        else "Recent"
+    )
     introduction = f"{where} reports, and the forecast's median with its 50% and 90% ranges."
     return section("Outlook", [Grid(first, 2 if len(first) in (2, 4) else 3)], introduction)
 
@@ -91,20 +95,29 @@ def _charts(place: Place, signal: str) -> Iterator[Chart]:
     reports, name = place.reports[signal], spoken(signal)
     daily = _newest(place.histories.daily, signal, place.code, 1)
     weekly = _newest(place.histories.weekly, signal, place.code, 7)
+    own = (risk for risk in place.standing.risks if (risk.location, risk.signal) == (place.code, signal))
+    limits = [Rule("Threshold", y=risk.threshold) for risk in own if risk.chance >= 0.01]
     if daily is not None and (reports.daily or weekly is None):
         origin = place.histories.daily.days[-1]
         recent = (reports.days > origin - 7 * _WEEKS_BEHIND) & reports.used
         reported = Layer("points", "Reported", reports.days[recent], reports.over(1)[recent], INK)
         nowcast = _nowcast(place.histories.nowcast, signal, place.code, 1, reports)
         layers, unit = [Layer("fan", "Forecast", *daily, VERMILION), *nowcast, reported], reports.measure.axis("a day")
-        yield Chart(f"Daily {name}", unit, layers, _FILLING * len(nowcast), [Rule(x=origin)], counts=True)
+        yield Chart(f"Daily {name}", unit, layers, _FILLING * len(nowcast), [Rule(x=origin), *limits], counts=True)
     if weekly is not None:
         weeks = _WEEKS_BEHIND_MONTHS if reports.measure.monthly else _WEEKS_BEHIND
         behind = place.histories.weekly.days[-1] - 7 * np.arange(weeks + 1)[::-1]
         nowcast = _nowcast(place.histories.weekly_nowcast, signal, place.code, 7, reports)
         layers = [Layer("ranges", "Forecast", *weekly, VERMILION), *nowcast, _reported_weeks(reports, behind)]
         caption = _MONTHLY * reports.measure.monthly + _FILLING * len(nowcast)
-        yield Chart(f"Weekly {name}", weekly_unit(reports), layers, caption, counts=True)
+        yield Chart(
+            f"Weekly {name}",
+            weekly_unit(reports),
+            layers,
+            caption,
+            [] if reports.daily and reports.measure.summed else limits,
+            counts=True,
+        )
 
 
 def _nowcast(cube: Extract, signal: str, location: str, step: int, reports: ObservedSeries) -> list[Layer]:

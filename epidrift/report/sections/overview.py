@@ -25,13 +25,14 @@ def first_page(standing: Standing, paged: Collection[str]) -> list[Section]:
         rows = [[Cell(places.at[code, "label"], link=code)] for code in paged]
         listing = Table("Locations", [Column("Location", numeric=False)], rows, "Choose one to see its results.")
         return section("Overview", [listing])
+    places = places.drop(list(standing.totals))
     current = places[(places["day"] >= standing.origin) & places["growth_probability"].notna()]
     return section("Overview", [*_tally(current, len(places)), *_absences(standing), _table(standing, paged)])
 
 
-def headline(standing: Standing, location: str) -> list[Section]:
+def headline(standing: Standing, location: str, title: str = "Summary") -> list[Section]:
     (row,) = standing.places.loc[[location]].itertuples()
-    return section("Summary", _headline(standing, location, row))
+    return section(title, _headline(standing, location, row))
 
 
 def _headline(standing: Standing, location: str, row: Any) -> Iterator[Block]:
@@ -104,13 +105,15 @@ def _table(standing: Standing, paged: Collection[str]) -> Table:
     places = standing.places
     listed = places.loc[list(dict.fromkeys([*paged, *scope.foremost(places, scope.MOST_ROWS)]))]
     rank = sum(listed["growth_probability"] >= least for least, _, _ in TRENDS) * (listed["day"] >= standing.origin)
+    rank += 2 * len(TRENDS) * listed.index.isin(standing.totals)
     per_head = standing.measure.unit.whole and bool((places["population"] > 0).any())
     rows = []
     for row in listed.assign(rank=rank).sort_values(["rank", "rt"], ascending=False).itertuples():
         location, stale = str(row.Index), row.day < standing.origin
         recent = standing.recent_values(location)
         rate = 1e5 * recent[-1] / row.population if row.population > 0 else math.nan
-        remarks = ["failed"] * (location in standing.failures) + ([f"to {day(row.day)}"] if stale else [])
+        remarks = ["total"] * (location in standing.totals)
+        remarks += ["failed"] * (location in standing.failures) + ([f"to {day(row.day)}"] if stale else [])
         remarks += ["no recent report"] * (not stale and standing.silent_since(location) is not None)
         remarks += [f"last {standing.period} incomplete"] * (standing.expected_in_full(location) is not None)
         rows.append(

@@ -11,6 +11,7 @@ from epidrift.project.incomplete import held_at_the_end
 from epidrift.storage import Store
 from epidrift.storage.overview import overview
 from epidrift.storage.reading import Reader
+from epidrift.storage.thresholds import risks
 from epidrift.tasks.alerts import events, findings
 from epidrift.tasks.daily import artifacts
 from epidrift.tasks.daily.steps import DailyRun
@@ -19,6 +20,7 @@ from epidrift.tasks.orchestration.markdown import artifact_key
 from epidrift.tasks.orchestration.step import step
 
 Pictures = Callable[[], str] | None
+_LASTING = (findings.Kind.FAILED, findings.Kind.STALE, findings.Kind.THRESHOLD)
 
 
 def start_pictures(run: DailyRun) -> Pictures:
@@ -40,7 +42,7 @@ def announce(run: DailyRun, pictures: Pictures) -> RunSummary:
         events.emit(project.name, run.origin, new, project.settings.simulated)
     for finding in new:
         get_run_logger().warning("%s", finding.text)
-    lasting = [each.text for each in found if each.kind in (findings.Kind.FAILED, findings.Kind.STALE)]
+    lasting = [each.text for each in found if each.kind in _LASTING and each.pressing]
     if run.changed or new:
         warnings = list(dict.fromkeys([*lasting, *(each.text for each in new), *summary.notes]))
         _leave_artifacts(run, results, warnings, pictures)
@@ -56,6 +58,7 @@ def _findings(run: DailyRun, results: Reader, told: events.Told) -> list[finding
     return [
         *findings.failed(run.analysed.failures, names),
         *findings.stale(surveillance.table, today, schedule.stale_after, names),
+        *findings.passing(risks(results), schedule.alert_chance, names),
         *findings.diverged(diagnostics, since, names),
         *findings.misfit(diagnostics, names),
         *findings.crossed(diagnostics, since, names, {location for location, _ in held_at_the_end(run.trackers)}),

@@ -1,6 +1,6 @@
 """What in the data and the results calls for a person. These are pure functions: `alerts` tells what they find."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from enum import StrEnum
@@ -12,7 +12,8 @@ import xarray as xr
 from epidrift.feeds.surveillance import SINGLE_LOCATION
 from epidrift.models.flags import NO_TROUBLE, Trouble
 from epidrift.models.observation.signal import Signal
-from epidrift.report.wording import plural
+from epidrift.report.wording import plural, risk_sentence
+from epidrift.storage.thresholds import Risk
 
 _HABIT = 8  # the reports from which a series' usual gap is judged
 _BROKEN = Trouble.DIVERGED | Trouble.COLLAPSED | Trouble.IMPOSSIBLE | Trouble.NOT_FINITE
@@ -42,6 +43,7 @@ class Kind(StrEnum):
     MISFIT = "epidrift.filter.misfit"
     ABOVE_ONE = "epidrift.rt.above-one"
     BELOW_ONE = "epidrift.rt.below-one"
+    THRESHOLD = "epidrift.threshold.likely"
 
 
 @dataclass(frozen=True)
@@ -53,10 +55,11 @@ class Finding:
     location: str | None = None
     signal: str | None = None
     pressing: bool = True
+    subject: str = ""  # tells apart those of one kind, location and signal
 
     @property
     def key(self) -> tuple[str, str | None, str | None]:
-        return self.kind.value, self.location, self.signal
+        return self.kind.value + self.subject, self.location, self.signal
 
 
 def place_names(locations: pd.DataFrame, project: str) -> dict[str, str]:
@@ -94,6 +97,13 @@ def _overdue(table: pd.DataFrame, key: str, now: pd.Timestamp, limit: int | None
     last = ends.groupby(key)["end"].max()
     gap = ends.groupby(key)["end"].diff().dt.days.groupby(ends[key]).max().fillna(lengths)
     return last[(now - last).dt.days > ((2 * gap).clip(lower=4) if limit is None else limit)]
+
+
+def passing(risks: Iterable[Risk], least: float, names: Mapping[str, str]) -> Iterator[Finding]:
+    """It presses from a chance of `least`, and ends below half of that. Each threshold has an alert of its own."""
+    for risk in (each for each in risks if each.chance >= least / 2 and each.location in names):
+        text, subject = risk_sentence(risk, names[risk.location]), f" {risk.threshold:g}"
+        yield Finding(Kind.THRESHOLD, text, risk.location, risk.signal, risk.chance >= least, subject)
 
 
 def diverged(diagnostics: xr.Dataset, since: date, names: Mapping[str, str]) -> Iterator[Finding]:

@@ -111,14 +111,14 @@ class _Rounds:
 
     def known(self, day: date) -> Surveillance:
         known = _read_vintage(self.project, self.truth, self.files[day], day)
-        self._vintages[day] = {signal: known.vintage(signal) for signal in self.project.settings.signals}
+        self._vintages[day] = {signal: known.vintage(signal) for signal in known.series}
         return replace(known, vintages=partial(self._before, day))
 
     def _before(self, day: date, signal: str) -> Iterator[Vintage]:
         for earlier in sorted((each for each in self.files if each < day), reverse=True):
             if earlier not in self._vintages:
                 self.known(earlier)
-            if vintage := self._vintages[earlier][signal]:
+            if vintage := self._vintages[earlier].get(signal):
                 yield vintage
 
 
@@ -144,11 +144,11 @@ def _read_vintage(project: Project, truth: Surveillance, files: dict[str, Path],
         if project.mirror and (copy := project.mirror / mirrored).exists():
             sources.setdefault(name, str(copy))
     changes: dict[str, object] = {f"feeds.{name}.source": path for name, path in sources.items()}
-    if project.settings.population:
+    if project.settings.population and truth.strata is None:
         changes["population"] = {"size": truth.locations["population"].to_dict(), "unknown": "drop"}
     vintage = project.changed(changes)
     vintage.mirror = None
-    return _among(vintage.read().as_of(day), truth.locations.index)
+    return _among(vintage.read(like=truth).as_of(day), truth.locations.index)
 
 
 def _among(known: Surveillance, locations: pd.Index) -> Surveillance:
@@ -156,4 +156,5 @@ def _among(known: Surveillance, locations: pd.Index) -> Surveillance:
     table, inputs = (
         rows[rows["location"].isin(locations)].reset_index(drop=True) for rows in (known.table, known.inputs)
     )
-    return replace(known, table=table, inputs=inputs, locations=known.locations[known.locations.index.isin(locations)])
+    places = known.locations[known.locations.index.isin(locations)]
+    return replace(known, table=table, inputs=inputs, locations=places, all_locations=tuple(locations))

@@ -13,12 +13,13 @@ from epidrift.assimilation.forecast.scoring import pooling_weights
 from epidrift.assimilation.quantiles import LEVELS
 from epidrift.errors import RunError
 from epidrift.feeds import Surveillance
+from epidrift.models.naming import split_stratum
 from epidrift.project import Project
 from epidrift.storage.export.flat_files import write_csv
 from epidrift.storage.export.hubverse import hubverse_file_name, hubverse_table, reference_date, with_nowcast
 from epidrift.tasks.backtest.replay import Issued
 from epidrift.tasks.daily.scores import measure, weekly_reports
-from epidrift.tasks.units import measures_of
+from epidrift.tasks.units import measures_of, measures_of_series
 
 _MEMBER_SCORES = ("wis", "wis_log", "baseline_wis", "baseline_wis_log", "covered_50", "covered_95")
 
@@ -50,7 +51,7 @@ class Skill:
 class BacktestSummary:
     """`skill` is by signal, then by weeks ahead; 0 stands for all weeks. `failures` is by origin and location.
 
-    `titles` has each signal's name with its unit.
+    A total's is under such as "cases in Italia", and that of strata under "cases by stratum". `titles` adds the units.
     """
 
     folder: Path
@@ -64,12 +65,13 @@ class BacktestSummary:
 def score_table(project: Project, issued: Sequence[Issued], truth: Surveillance) -> pd.DataFrame:
     """A row for each forecast whose truth is known."""
     reported, parts = weekly_reports(project, truth.table), []
+    units = {name: each.name for name, each in measures_of_series(project, truth.series).items()}
     for each in issued:
         if each.weekly is None or each.baseline is None:
             continue
         index = pd.MultiIndex.from_product([each.weekly[dim].values for dim in ("location", "horizon")])
         weeks = index.get_level_values(1)
-        for signal in filter(each.baseline.__contains__, project.settings.signals):
+        for signal in filter(each.baseline.__contains__, units):
             measures = measure(each.weekly[signal], each.baseline[signal], reported, each.origin)
             about = {
                 "origin": pd.Timestamp(each.origin),
@@ -80,7 +82,7 @@ def score_table(project: Project, issued: Sequence[Issued], truth: Surveillance)
                 "target_end_date": pd.Timestamp(each.origin) + pd.to_timedelta(7 * weeks, "D"),
             }
             figures = {name: values.ravel() for name, values in measures.items()}
-            parts.append(pd.DataFrame(about | figures | {"unit": project.settings.signals[signal].unit}))
+            parts.append(pd.DataFrame(about | figures | {"unit": units[signal]}))
     if not parts:
         location, cause = min(issued[0].failures.items())
         raise RunError(f"every location failed at every origin. At {location}, {cause}")
@@ -110,6 +112,8 @@ def write_backtest(
     """Replaces an earlier backtest's files, and leaves any others in the folder."""
     folder, signals = project.output / "backtest", project.settings.signals
     targets = [name for name, signal in signals.items() if signal.hub_target] or list(signals)[:1]
+    names, strata = (scores["signal"].map(lambda key, at=at: split_stratum(key)[at]) for at in range(2))
+    whole = strata == ""
     about = {
         "name": project.name,
         "simulated": project.settings.simulated,
@@ -124,7 +128,10 @@ def write_backtest(
                 files.append(hubverse_file_name(each.origin, project.settings.backtest.team, project.name))
                 weeks = with_nowcast(each.weekly, each.nowcast)
                 write_csv([hubverse_table(weeks, signal, each.origin) for signal in targets], folder / files[-1])
-        write_csv(scores, folder / "scores.csv")
+        write_csv(scores[whole], folder / "scores.csv")
+        if not whole.all():
+            files.append("scores-strata.csv")
+            write_csv(scores[~whole].assign(signal=names[~whole], stratum=strata[~whole]), folder / files[-1])
         if members := list(_member_scores(project, issued, truth)):
             files.append("forecasters.csv")
             write_csv(members, folder / files[-1])
@@ -134,12 +141,18 @@ def write_backtest(
                 path.unlink()
     except OSError as error:
         raise RunError(f"{folder}: the backtest could not be written ({error.strerror}).") from None
-    skill = {
-        signal: {0: Skill.of(rows), **{int(weeks): Skill.of(part) for weeks, part in rows.groupby("horizon")}}
-        for signal, rows in scores.groupby("signal", sort=False)
-    }
+    # Totals and strata hold the same people as the locations do, so each kind is judged by itself.
+    totals = scores["location"].where(scores["location"].isin(list(project.settings.totals)), "")
+    kinds = np.where(
+        whole,
+        np.where(totals == "", "", " in " + totals),
+        np.where(totals == "", " by stratum", " by stratum in " + totals),
+    )
+    skill, titles, measures = {}, {}, measures_of(project)
+    for (signal, kind), rows in scores.groupby([names, kinds], sort=False):
+        skill[signal + kind] = {0: Skill.of(rows), **{int(n): Skill.of(part) for n, part in rows.groupby("horizon")}}
+        titles[signal + kind] = measures[signal].titled(signal + kind)
     failures = {(each.origin, location): cause for each in issued for location, cause in each.failures.items()}
-    titles = {name: each.titled(name) for name, each in measures_of(project).items()}
     return BacktestSummary(folder, tuple(each.origin for each in issued), skill, failures, tuple(notes), titles)
 
 

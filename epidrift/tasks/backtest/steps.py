@@ -83,8 +83,9 @@ def replay(run: BacktestRun, cluster: Cluster) -> None:
 
 @step
 def score_and_publish(run: BacktestRun) -> BacktestSummary:
-    scores = score_table(run.project, run.issued, run.truth)
-    notes = [*run.notes, *nowcast_notes(run.project, run.issued, run.truth)]
-    summary = write_backtest(run.project, run.issued, scores, run.truth, notes)
+    truth = run.project.totals(run.truth).shown
+    scores = score_table(run.project, run.issued, truth)
+    notes = [*run.notes, *nowcast_notes(run.project, run.issued, truth)]
+    summary = write_backtest(run.project, run.issued, scores, truth, notes)
     write_report(Store(run.project.output, run.project.settings.storage))
     return summary

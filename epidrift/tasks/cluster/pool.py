@@ -118,16 +118,17 @@ class Cluster:
     def run(self, function: Callable[..., Any], count: int, *arguments: Sequence[Any]) -> list[Any]:
         """As a `Placement`: each block keeps to its own worker, for as long as that worker lives."""
         homes = self._homes
-        return [
-            self.client.submit(
-                _Call(function, block),
-                *(column[block] for column in arguments),
-                key=f"block-{os.urandom(8).hex()}",
-                workers=[homes[block % len(homes)]] if homes else None,
-                allow_other_workers=bool(homes),
-            )
-            for block in range(count)
-        ]
+        with dask.config.set(_LARGE_JOBS):
+            return [
+                self.client.submit(
+                    _Call(function, block),
+                    *(column[block] for column in arguments),
+                    key=f"block-{os.urandom(8).hex()}",
+                    workers=[homes[block % len(homes)]] if homes else None,
+                    allow_other_workers=bool(homes),
+                )
+                for block in range(count)
+            ]
 
     def get(self, handles: Sequence[Any]) -> list[Any]:
         try:

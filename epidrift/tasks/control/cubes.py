@@ -108,7 +108,7 @@ def joined(cubes: Mapping[str, xr.Dataset]) -> xr.Dataset:
 
 def with_units(cube: xr.Dataset, signals: Sequence[Signal], nominal: bool) -> xr.Dataset:
     """Unless all quantities are real people, `quantity_units` says what each is in."""
-    measures, who, cube = {signal.name: measure_of(signal) for signal in signals}, people(nominal), cube.copy()
+    measures, who, cube = {signal.key: measure_of(signal) for signal in signals}, people(nominal), cube.copy()
     if "net_inflow" in cube:
         cube["net_inflow"].attrs["units"] = f"{who} a day"
     if "quantity" not in cube.dims or (not nominal and all(each.unit.whole for each in measures.values())):

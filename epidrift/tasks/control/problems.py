@@ -12,6 +12,7 @@ from epidrift.assimilation.control import Outlook, cheapest_policy, compare_scen
 from epidrift.assimilation.control.outlook import BASELINES
 from epidrift.errors import InputError, RunError, choose_from
 from epidrift.feeds import Readings, Surveillance
+from epidrift.models.naming import split_stratum
 from epidrift.project import Project
 from epidrift.project.control import ControlSettings, date_of
 from epidrift.project.control_checks import check_controls, naming_control
@@ -50,6 +51,7 @@ class ControlProblem:
         self._nominal = any(each.system.nominal for each in outlooks.values())
         self._caveat = " ".join([*doubts, *[NOMINAL_NOTE] * self._nominal, wording.CAVEAT])
         self.name, self._project, self._settings = name, project, project.settings.control[name]
+        self._settings.check(next(iter(outlooks.values())).system)
         self.jobs = [ControlJob(each, self._settings, self._settings.applied_to(outlooks[each])) for each in outlooks]
         _check_capacities(project, self._settings, self._nominal)
 
@@ -82,7 +84,7 @@ def solve_control(project: Project, name: str) -> ControlResult:
 
 
 def pose_problems(project: Project, name: str | None, read: Callable[[], Readings]) -> list[ControlProblem]:
-    """One problem, or all. `read` fetches the feeds, and is called only if a refit's posterior is needed."""
+    """One problem, or all. `read` fetches the feeds, and is called only for strata or a refit's posterior."""
     estimates, problems = _Estimates(project, read), []
     for each in check_controls(project, name):
         settings = project.settings.control[each]
@@ -131,7 +133,10 @@ def _policy(job: ControlJob) -> tuple[xr.Dataset, str]:
     }
     outcomes = policy.outcomes(settings.show)
     # Growth also stops when an epidemic burns out, so the toll is told beside the goals.
-    summary = wording.policy_summary(policy, outcomes["policy"], chances), wording.scenarios_summary(outcomes, outlook)
+    summary = (
+        wording.policy_summary(policy, outcomes["policy"], chances),
+        wording.scenarios_summary(outcomes, outlook, settings.capacity),
+    )
     return cubes.policy_cube(policy, outcomes, chances), "\n".join(summary)
 
 
@@ -197,7 +202,7 @@ class _Estimates:
 
     @cached_property
     def _latest(self) -> dict[str, Latest]:
-        return latest_ensembles(self._project, self._store)
+        return latest_ensembles(self._project, self._store, self._read)
 
     @cached_property
     def _surveillance(self) -> Surveillance:
@@ -208,7 +213,8 @@ def _check_capacities(project: Project, settings: ControlSettings, nominal: bool
     """Refuses a limit that would be compared with numbers of another kind."""
     measures = measures_of(project)
     sized = any(signal.scale != "matched" for signal in project.system(math.nan).signals)
-    for name, given in settings.capacity.items():
+    for key, given in settings.capacity.items():
+        name = split_stratum(key)[0]
         if name in measures and given.per_100k and not measures[name].unit.whole:
             cause = f'per_100k turns into a number of people, but the unit of {name} is "{measures[name].name}".'
             raise InputError(f"capacity.{name}", cause, "Give a limit, in that unit.")

@@ -1,6 +1,6 @@
 """Says in plain sentences what a control problem asked, what it assumed, and what it found."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import timedelta
 
 import numpy as np
@@ -65,7 +65,9 @@ def per_draw_summary(results: Mapping[str, Sequence[PerDraw]]) -> str:
     return "\n".join(lines)
 
 
-def scenarios_summary(outcomes: Mapping[str, Outcome], outlook: Outlook) -> str:
+def scenarios_summary(outcomes: Mapping[str, Outcome], outlook: Outlook, limited: Collection[str] = ()) -> str:
+    """The peak is told of infections, of beds, and of whatever is `limited`."""
+    beds = [signal.name for signal in outlook.system.signals if signal.stay]
     lines, infections = [], "nominal infections" if outlook.system.nominal else "infections"
     for name, outcome in outcomes.items():
         horizon, days = len(outcome.trajectory["infections"]), outcome.peak_day["infections"]
@@ -84,6 +86,10 @@ def scenarios_summary(outcomes: Mapping[str, Outcome], outlook: Outlook) -> str:
         lines.append(
             line + (f", and still rising at the end in {_percent(rising)} of draws." if rising >= 0.05 else ".")
         )
+        for quantity in (each for each in dict.fromkeys((*limited, *beds)) if each not in ("infections", "rt")):
+            sizes, day = outcome.peak_size[quantity], np.nanquantile(outcome.peak_day[quantity], 0.5, method="nearest")
+            peak = _interval(sizes, ",.0f" if np.nanmedian(sizes) >= 10 else ".2g")
+            lines[-1] += f" {quantity} is highest at {peak}, about {outlook.day(int(day))}."
     return "\n".join(lines)
 
 

@@ -1,8 +1,9 @@
 """A worker's part of the analysis: follow a block of locations from their checkpoints to the origin."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from typing import NamedTuple
 
 from epidrift.assimilation.filters.base import State
 from epidrift.assimilation.forecast.mix.location import Contribution, Reach, contribution_of
@@ -20,7 +21,7 @@ FAILURES = (RunError, ArithmeticError, ValueError)
 class AnalysisJob:
     """`keep` is the days for which to leave checkpoints, beside the origin. A backtest needs no `summaries`.
 
-    `nominal` is whether any location of the run has a nominal population.
+    `nominal` is whether any location of the run has a nominal population. `company` is as in `Digests`.
     """
 
     location: str
@@ -30,6 +31,7 @@ class AnalysisJob:
     reach: Reach
     summaries: bool = True
     nominal: bool = False
+    company: Mapping[date, str] = field(default_factory=dict)
 
 
 @dataclass
@@ -49,21 +51,38 @@ class Analysed:
         self.failures |= block.failures
 
 
+class Followed(NamedTuple):
+    """`states` are those to keep, and `at_origin` is what the forecast starts from."""
+
+    states: Mapping[date, State]
+    at_origin: State
+    track: Track | None
+
+
 def analyse(jobs: Sequence[AnalysisJob]) -> Analysed:
+    return gathered(jobs, _follow)
+
+
+def gathered(jobs: Sequence[AnalysisJob], follow: Callable[[AnalysisJob], Followed]) -> Analysed:
     block, tracks = Analysed(), dict[str, Track]()
     for job in jobs:
         location, tracker = job.location, job.tracker
-        after, state = (job.start.day, job.start.arrays) if job.start else (None, None)
         try:
-            track = tracker.track(after, state, job.keep) if job.summaries else None
-            states = track.states if track else tracker.states(after, state, job.keep)
+            states, at_origin, track = follow(job)
             if tracker.hindcasts:
-                block.contributions[location] = contribution_of(tracker, states[tracker.evidence.last], job.reach)
+                block.contributions[location] = contribution_of(tracker, at_origin, job.reach)
         except FAILURES as error:
             block.failures[location] = str(error)
             continue
-        block.states[location], digests = states[tracker.evidence.last], Digests(tracker, job.summaries)
+        block.states[location], digests = at_origin, Digests(tracker, job.summaries, job.company.get)
         block.checkpoints += [Checkpoint(location, day, digests.of(day), state) for day, state in states.items()]
         tracks |= {location: track} if track else {}
     block.cubes = analysis_cubes(jobs[0].tracker.system, tracks, jobs[0].nominal) if tracks else {}
     return block
+
+
+def _follow(job: AnalysisJob) -> Followed:
+    after, state = (job.start.day, job.start.arrays) if job.start else (None, None)
+    track = job.tracker.track(after, state, job.keep) if job.summaries else None
+    states = track.states if track else job.tracker.states(after, state, job.keep)
+    return Followed(states, states[job.tracker.evidence.last], track)

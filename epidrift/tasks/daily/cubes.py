@@ -8,7 +8,10 @@ import xarray as xr
 from epidrift.assimilation.quantiles import LEVELS
 from epidrift.assimilation.tracking import Track
 from epidrift.models.flags import Trouble
+from epidrift.models.naming import split_stratum
+from epidrift.models.runtime.strata.system import StratifiedSystem
 from epidrift.models.runtime.system import GROWTH, System
+from epidrift.models.runtime.travel import IMPORTED
 from epidrift.storage.measures import Measure, people
 from epidrift.storage.trend import LONGEST_DOUBLING, doubling_time
 from epidrift.tasks.units import AS_DECLARED, measure_of, parameter_units
@@ -44,22 +47,22 @@ def analysis_cubes(system: System, tracks: Mapping[str, Track], nominal: bool) -
         variables = {name: (dims, values[:, :, row], attrs) for row, (name, attrs) in enumerate(attributes.items())}
         return xr.Dataset(variables, {**coords, "quantile": QUANTILE})
 
-    signals = [signal.name for signal in system.signals]
+    signals = [signal.key for signal in system.signals]
     measures = _diagnostics(
         signals, *map(stacked, ("innovations", "trouble", "log_density", "ess", "growth_probability"))
     )
     return {
-        "analysis": _with_doubling(of_quantiles("filtered", _described(system, nominal))),
-        "smoothed": _with_doubling(of_quantiles("smoothed", _described(system, nominal))),
+        "analysis": with_doubling(of_quantiles("filtered", _described(system, nominal))),
+        "smoothed": with_doubling(of_quantiles("smoothed", _described(system, nominal))),
         "predicted": of_quantiles(
             "predicted",
-            {each.name: of_signal(f"{each.name}, as foreseen", measure_of(each)) for each in system.signals},
+            {each.key: of_signal(f"{each.name}, as foreseen", measure_of(each)) for each in system.signals},
         ),
         "diagnostics": xr.Dataset({name: (("time", "location"), *rest) for name, rest in measures.items()}, coords),
     }
 
 
-def _with_doubling(cube: xr.Dataset) -> xr.Dataset:
+def with_doubling(cube: xr.Dataset) -> xr.Dataset:
     """A time's low quantiles come from the growth rate's high ones. A name of the user's own comes first."""
     growth = cube[GROWTH]
     for name, rates in {"doubling_time": growth.values[..., ::-1], "halving_time": -growth.values}.items():
@@ -86,12 +89,13 @@ def _described(system: System, nominal: bool) -> dict[str, dict[str, str]]:
     for index, signal in enumerate(system.signals):
         ending = {"sum": ", so far in its interval", "mean": ", the mean so far in its interval", "last": ""}
         expected = of_signal(f"expected {signal.name}{ending[signal.weekly]}", measure_of(signal))
-        described[signal.name] = {**expected, "kind": signal.kind, "order": str(index)}
-    for name in system.varying:
+        described[signal.key] = {**expected, "kind": signal.kind} | ({} if signal.stratum else {"order": str(index)})
+    for name in (*system.varying, *(system.unlike if isinstance(system, StratifiedSystem) else ())):
         shares = name in {signal.ascertainment_name for signal in system.signals}
         described[name] = about(name.replace("_", " "), "1" if shares else AS_DECLARED, "parameter")
         described[name] |= parameter_units(system.signals).get(name, {})
-    return {name: described[name] for name in system.quantities}
+    described.setdefault(IMPORTED, about("share of infections that were caught from other locations", "1", "parameter"))
+    return {key: described.get(key) or described[split_stratum(key)[0]] for key in system.quantities}
 
 
 def _diagnostics(

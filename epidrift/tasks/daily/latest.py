@@ -1,5 +1,6 @@
 """Each location's newest ensemble, as the daily run left it in the store."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 
@@ -7,7 +8,7 @@ import pandas as pd
 
 from epidrift.assimilation.evidence import Evidence
 from epidrift.errors import InputError
-from epidrift.feeds import Surveillance
+from epidrift.feeds import Readings, Surveillance
 from epidrift.models.arrays import Array
 from epidrift.models.runtime.system import System
 from epidrift.project import Project
@@ -26,15 +27,17 @@ class Latest:
     evidence: Evidence
 
 
-def latest_ensembles(project: Project, store: Store) -> dict[str, Latest]:
-    """For the locations that the newest daily run finished. No feed is fetched."""
+def latest_ensembles(project: Project, store: Store, read: Callable[[], Readings] | None = None) -> dict[str, Latest]:
+    """For the locations that the newest daily run finished. Only for strata are any files `read`."""
     if not store.exists() or (stored_origin := store.read_note("origin")) is None:
         raise InputError(
             str(project.output), "there is no daily run here.", f"Run `epidrift run {project.path.name}` first."
         )
     commit = store.snapshot()
     origin, listing = date.fromisoformat(stored_origin), commit.list_checkpoints()
-    surveillance = Surveillance(store.observations(), store.locations(), stored_inputs(store))
+    strata = (read or project.read)().as_of(None).strata if project.settings.is_stratified else None
+    places = store.locations().loc[[name for name in listing if strata is None or name in strata.counted.index]]
+    surveillance = Surveillance(store.observations(), places, stored_inputs(store), strata=strata)
     latest = {}
     for location, tracker in project.trackers(surveillance, read_promotions(store), origin).items():
         if (digest := dict(listing.get(location, ())).get(origin)) is None:

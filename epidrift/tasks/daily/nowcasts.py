@@ -11,21 +11,25 @@ from epidrift.assimilation.quantiles import quantiles
 from epidrift.feeds.dates import number_of
 from epidrift.models.arrays import Array
 from epidrift.project import Project
+from epidrift.project.totals import Totals
 from epidrift.storage.measures import Measure
 from epidrift.tasks.daily.cubes import QUANTILE, Cubes
 from epidrift.tasks.daily.scores import Reported
-from epidrift.tasks.units import measures_of
+from epidrift.tasks.daily.total_cubes import with_total_nowcasts
+from epidrift.tasks.units import measures_of_series
 
 REPORTS, WEEKLY = "forecast/nowcast", "forecast/nowcast_weekly"
 WEEKS = np.arange(1 - DAYS // 7, 1)  # after the origin
 
 
-def nowcast_cubes(project: Project, nowcasts: Mapping[str, Nowcast], reported: Reported, origin: date) -> Cubes:
+def nowcast_cubes(
+    project: Project, nowcasts: Mapping[str, Nowcast], reported: Reported, origin: date, totals: Totals
+) -> Cubes:
     """Empty if no signal has a nowcast."""
     reports, weekly = {}, {}
     for name, nowcast in nowcasts.items():
         locations = nowcast.today.locations
-        measure, ends = measures_of(project)[name], origin.toordinal() + 7 * WEEKS
+        measure, ends = measures_of_series(project, nowcasts)[name], origin.toordinal() + 7 * WEEKS
         weeks = [reported[each, name].ending(ends) if (each, name) in reported else np.nan * ends for each in locations]
         by_report, by_week = _quantiles(nowcast, number_of(origin) - nowcast.today.newest, np.array(weeks), measure)
         about = {"long_name": f"{name}, as it will finally stand", "role": "signal"}
@@ -39,7 +43,8 @@ def nowcast_cubes(project: Project, nowcasts: Mapping[str, Nowcast], reported: R
             horizons,
             {"long_name": f"{unit}s from the origin to the end of the period", "units": unit},
         )
-        return xr.Dataset(variables, {"location": locations.to_numpy(object), "horizon": horizon, "quantile": QUANTILE})
+        coords = {"location": locations.to_numpy(object), "horizon": horizon, "quantile": QUANTILE}
+        return with_total_nowcasts(xr.Dataset(variables, coords), totals)
 
     return (
         {REPORTS: cube(reports, np.arange(1 - DAYS, 1), "day"), WEEKLY: cube(weekly, WEEKS, "week")} if reports else {}

@@ -13,7 +13,7 @@ from epidrift.feeds import Surveillance
 from epidrift.feeds.dates import number_of
 from epidrift.models.observation.vintage import AGES, Vintage
 from epidrift.project import Project
-from epidrift.tasks.units import measures_of
+from epidrift.tasks.units import measures_of_series
 
 GROUP = "first_reports"
 _ORIGINS_AT_ONCE = 16
@@ -22,7 +22,7 @@ _ORIGINS_AT_ONCE = 16
 def first_reports(project: Project, surveillance: Surveillance, origin: date) -> xr.Dataset:
     """Each signal as (location, age)."""
     variables, locations = {}, surveillance.locations.index
-    for name, measure in measures_of(project).items():
+    for name, measure in measures_of_series(project, surveillance.series).items():
         values = np.full((len(locations), AGES), np.nan)
         if vintage := surveillance.vintage(name):
             late = min(number_of(origin) - vintage.newest, AGES)

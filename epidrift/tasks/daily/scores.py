@@ -14,14 +14,16 @@ from epidrift.models.arrays import Array
 from epidrift.project import Project
 from epidrift.storage import Transaction
 from epidrift.storage.measures import Measure
-from epidrift.tasks.units import measures_of
+from epidrift.storage.strata import by_stratum, read_with_strata
+from epidrift.tasks.units import measures_of_series
 
 Reported = Mapping[tuple[str, str], WeeklyValues]  # by location and signal
 
 
 def weekly_reports(project: Project, table: pd.DataFrame, through: date | None = None) -> Reported:
     """Of the weeks that end by `through`, or else by the signal's last report anywhere. Months give no weeks."""
-    signals, lasts = measures_of(project), table.groupby("signal")["end"].max()
+    lasts = table.groupby("signal")["end"].max()
+    signals = measures_of_series(project, lasts.index)
     return {
         (location, signal): WeeklyValues(
             rows.iloc[:0] if signals[signal].monthly else rows, signals[signal].weekly, through or lasts[signal].date()
@@ -65,7 +67,7 @@ def measure(weekly: xr.DataArray, baseline: xr.DataArray, truth: Reported, origi
 
 def score_issued(store: Transaction, truth: Reported, changed_since: date) -> None:
     """Scores the stored forecasts that reach `changed_since` or later."""
-    issued, baselines = store.read("forecast/weekly"), store.read("forecast/baseline")
+    issued, baselines = (read_with_strata(store, f"forecast/{name}") for name in ("weekly", "baseline"))
     if issued is None or baselines is None:
         return
     recent = slice(np.datetime64(changed_since - timedelta(7 * issued.sizes["horizon"])), None)
@@ -84,9 +86,9 @@ def score_issued(store: Transaction, truth: Reported, changed_since: date) -> No
         for signal in baselines.data_vars
         for name, (long_name, units) in _described(Measure.stored(issued[signal].attrs)).items()
     }
-    store.write_issues(
-        "scores", xr.Dataset(variables, {dim: issued[dim].variable for dim in ("origin", "location", "horizon")})
-    )
+    cube = xr.Dataset(variables, {dim: issued[dim].variable for dim in ("origin", "location", "horizon")})
+    for group, part in by_stratum({"scores": cube}).items():
+        store.write_issues(group, part)
 
 
 def _described(of: Measure) -> dict[str, tuple[str, Mapping[str, str]]]:

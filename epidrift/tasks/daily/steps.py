@@ -20,20 +20,23 @@ from epidrift.project.incomplete import days_mostly_missing, end_notes, with_hel
 from epidrift.report import write_report
 from epidrift.storage import Provenance, Store, Transaction
 from epidrift.storage.reading import Reader
+from epidrift.storage.strata import PREFIX, by_stratum
 from epidrift.tasks.alerts import findings
 from epidrift.tasks.cluster.pool import Cluster
 from epidrift.tasks.daily import revisions
 from epidrift.tasks.daily.analysis import Analysed, AnalysisJob
-from epidrift.tasks.daily.forecasts import forecast_locations, mix_locations
+from epidrift.tasks.daily.forecasts import forecast_locations
+from epidrift.tasks.daily.mixing import mix_locations
 from epidrift.tasks.daily.nowcasts import nowcast_cubes
-from epidrift.tasks.daily.resuming import Digests, days_to_keep
+from epidrift.tasks.daily.resuming import Resumption, days_to_keep
 from epidrift.tasks.daily.scores import Reported, baseline_cube, score_issued, weekly_reports
 from epidrift.tasks.daily.spreading import analyse_on
 from epidrift.tasks.daily.summary import RunSummary
+from epidrift.tasks.daily.total_cubes import total_estimates
 from epidrift.tasks.orchestration.progress import progress
 from epidrift.tasks.orchestration.step import step
 from epidrift.tasks.refit.promotions import read_promotions
-from epidrift.tasks.units import check_units, measures_of
+from epidrift.tasks.units import check_units, measures_of_series
 
 
 class DailyRun:
@@ -46,6 +49,8 @@ class DailyRun:
         self.project, self.surveillance, self.transaction, self.cluster = project, surveillance, transaction, cluster
         self.origin: date = surveillance.table["end"].max().date()
         self.trackers = project.trackers(surveillance, read_promotions(transaction))
+        self.totals, self.links = project.totals(surveillance), project.links(surveillance)
+        self.resumption = Resumption(self.trackers, self.links)
         self.nominal = any(each.system.nominal for each in self.trackers.values())
         self.starts: dict[str, date | None] = {}  # the checkpoint that each location resumes from
         self.current: set[str] = set()  # the locations whose stored analysis is already up to date
@@ -57,21 +62,21 @@ class DailyRun:
 
     @cached_property
     def reported(self) -> Reported:
-        return weekly_reports(self.project, self.surveillance.table)
+        return weekly_reports(self.project, self.totals.shown.table)
 
     @cached_property
     def place_names(self) -> dict[str, str]:
-        return findings.place_names(self.surveillance.locations, self.project.name)
+        return findings.place_names(self.totals.shown.locations, self.project.name)
 
     @property
     def warnings(self) -> list[str]:
-        return [*cautions(self.project, len(self.trackers)), *self.incomplete, *self.trouble]
+        return [*cautions(self.project, len(self.trackers)), *self.totals.warnings, *self.incomplete, *self.trouble]
 
     def diagnostics(self, results: Reader) -> xr.Dataset:
-        """Of the locations that are in the feed."""
+        """Of the locations that are in the feed, and of the totals."""
         cube = results.read("diagnostics")
         assert cube is not None
-        return cube.isel(location=cube["location"].isin(list(self.trackers)).values)
+        return cube.isel(location=cube["location"].isin(list(self.totals.shown.locations.index)).values)
 
     def summary(self) -> RunSummary:
         resumed = [day for day in self.starts.values() if day]
@@ -109,7 +114,7 @@ def transaction(project: Project, surveillance: Surveillance, cluster: Cluster) 
 
 @step
 def store_observations(run: DailyRun) -> None:
-    store, surveillance = run.transaction, run.surveillance
+    store, surveillance = run.transaction, run.totals.shown
     guard_against_loss(surveillance, store.coverage())
     if (previous := store.read_note("origin")) and run.origin < date.fromisoformat(previous):
         raise InputError(
@@ -117,15 +122,15 @@ def store_observations(run: DailyRun) -> None:
             f"the data end on {run.origin}, but {run.project.output} has already been run to {previous}.",
             "Forecasts that were issued stay as they are. To replay an earlier date, choose another --output.",
         )
-    if gone := sorted(set(store.locations().index) - set(run.trackers)):
+    if gone := sorted(set(store.locations().index) - set(surveillance.locations.index)):
         run.notes.append(f"No longer in the feed, and left as they were: {_listed(gone)}.")
     store.write_locations(surveillance.locations)
-    units = {name: each.name for name, each in measures_of(run.project).items()}
+    units = {name: each.name for name, each in measures_of_series(run.project, surveillance.series).items()}
     table = with_held_flags(surveillance.table, run.trackers)
     store.write_observations(table, surveillance.as_of or max(date.today(), run.origin), units)
     if not surveillance.inputs.empty:
         store.write_series("inputs", _input_cube(surveillance.inputs))
-    first_reports = revisions.first_reports(run.project, surveillance, run.origin)
+    first_reports = revisions.first_reports(run.project, run.surveillance, run.origin)
     store.write_issue(revisions.GROUP, run.origin, first_reports, revisable=True)
     store.write_note("origin", run.origin.isoformat())
     store.write_note("project", {"name": run.project.name, "simulated": run.project.settings.simulated})
@@ -135,9 +140,8 @@ def store_observations(run: DailyRun) -> None:
 
 @step
 def nowcast(run: DailyRun) -> None:
-    for group, cube in nowcast_cubes(
-        run.project, run.project.nowcasts(run.surveillance), run.reported, run.origin
-    ).items():
+    cubes = nowcast_cubes(run.project, run.project.nowcasts(run.surveillance), run.reported, run.origin, run.totals)
+    for group, cube in by_stratum(cubes).items():
         run.transaction.write_issue(group, run.origin, cube)
 
 
@@ -145,22 +149,22 @@ def nowcast(run: DailyRun) -> None:
 def find_checkpoints(run: DailyRun) -> bool:
     """Decides where each location starts. Returns whether there is anything to compute."""
     stored = run.transaction.list_checkpoints()
-    digests = {location: Digests(tracker) for location, tracker in run.trackers.items()}
-    wanted = run.project.settings.forecast.model_dump_json()
-    run.current = {location for location, each in digests.items() if each.is_current(stored.get(location, ()))}
+    given, run.current = run.project.settings, run.resumption.current(stored)
+    watched = {name: each.thresholds for name, each in given.signals.items() if each.thresholds}
+    wanted = given.forecast.model_dump_json() + (repr((watched, run.totals.by_name)) if watched or given.totals else "")
     if (
-        len(run.current) == len(digests)
+        len(run.current) == len(run.trackers)
         and run.transaction.read_note("forecast_settings") == wanted
         and not run.transaction.read_note("failures")
         and not run.transaction.read_note("forecasters_left_out")
     ):
         return False
     run.transaction.write_note("forecast_settings", wanted)
-    run.starts = {location: each.resume_from(stored.get(location, ())) for location, each in digests.items()}
+    run.starts = run.resumption.starts(stored)
     resettled = [
         location
-        for location, each in digests.items()
-        if stored.get(location) and not stored[location][-1][1].startswith(each.settings)
+        for location in run.trackers
+        if stored.get(location) and not stored[location][-1][1].startswith(run.resumption.settings(location))
     ]
     if resettled:
         run.notes.append(
@@ -181,13 +185,16 @@ def assimilate(run: DailyRun) -> None:
             days_to_keep(trackers[name]),
             run.project.settings.forecast.reach,
             nominal=run.nominal,
+            company=run.resumption.company({run.origin, *days_to_keep(trackers[name])}),
         )
         for name, day in run.starts.items()
     )
     with progress("Assimilating", len(run.starts)) as advance:
-        for block in analyse_on(run.cluster, run.project, jobs, len(run.starts)):
+        for block in analyse_on(run.cluster, run.project, jobs, len(run.starts), run.links):
             starts = {location: run.starts[location] for location in block.states}
-            for group, cube in block.cubes.items():
+            for group, cube in by_stratum(block.cubes).items():
+                if run.totals.own_rows and not group.startswith(PREFIX):  # A total's estimates are its parts'.
+                    cube = cube.drop_sel(location=list(run.totals.own_rows), errors="ignore")
                 store.write_series(group, cube, {name: day and day + timedelta(1) for name, day in starts.items()})
             # Replacing a checkpoint counts as a change, and a run that only tries a failure again must make none.
             store.drop_checkpoints({name: day for name, day in starts.items() if name not in run.current})
@@ -200,18 +207,31 @@ def assimilate(run: DailyRun) -> None:
 
 
 @step
+def add_up(run: DailyRun) -> None:
+    """The totals' estimates, from the first day that changed for any of their parts."""
+    store, known = run.transaction, run.transaction.read_note("totals", {})
+    for name, total in run.totals.by_name.items():
+        starts = [run.starts[part] for part in total.parts]
+        since = min(filter(None, starts)) + timedelta(1) if all(starts) and known.get(name) == [*total.parts] else None
+        for group, cube in by_stratum(total_estimates(store, run.totals, name, since)).items():
+            store.write_series(group, cube, {name: since})
+    store.write_note("totals", {name: list(total.parts) for name, total in run.totals.by_name.items()})
+
+
+@step
 def forecast(run: DailyRun) -> None:
     store, analysed = run.transaction, run.analysed
     with progress("Forecasting", len(analysed.states)) as advance:
-        mixed = mix_locations(run.project, run.trackers, analysed.contributions)
+        mixed = mix_locations(run.project, run.trackers, analysed.contributions, run.totals)
         store.write_note("forecasters_left_out", list(mixed.notes))
-        for cubes, failures in forecast_locations(run.project, run.trackers, analysed.states, mixed, run.cluster):
-            if cubes:
+        for block in forecast_locations(run.project, run.trackers, analysed.states, mixed, run.totals, run.cluster):
+            if cubes := block.cubes:
                 cubes["forecast/baseline"] = baseline_cube(run.reported, run.origin, cubes["forecast/weekly"])
-            for group, cube in cubes.items():
+            for group, cube in by_stratum(cubes).items():
                 store.write_issue(group, run.origin, cube)
-            analysed.failures |= failures
-            advance(len(failures) + (cubes["forecast/daily"].sizes["location"] if cubes else 0))
+            analysed.failures |= block.failures
+            places = {*block.failures, *(cubes["forecast/daily"]["location"].values if cubes else ())}
+            advance(len(places & analysed.states.keys()))
     store.write_note("failures", dict(sorted(analysed.failures.items())))
 
 
@@ -247,7 +267,7 @@ def _exhaustion(run: DailyRun) -> list[str]:
         return []
     susceptible = analysis[system.model.compartments[row]].isel(time=-1).sel(quantile=0.5).to_series()
     populations = pd.Series({location: each.system.population for location, each in run.trackers.items()})
-    return findings.exhausted(susceptible, populations, system.signals, run.place_names)
+    return findings.exhausted(susceptible.reindex(populations.index), populations, system.signals, run.place_names)
 
 
 def _report_is_current(store: Store) -> bool:

@@ -46,7 +46,9 @@ def cubes_of(result: Result, locations: int = 1, nominal: bool = False) -> Cubes
     coords = {"time": np.datetime64(problem.evidence.first) + np.arange(len(problem.evidence)), "quantile": _QUANTILE}
     fitted = {}
     for index, signal in enumerate(problem.system.signals):
-        name, reports, unit = signal.name, problem.reports[:, index], measure_of(signal).attributes()
+        if signal.key not in result.checks:
+            continue
+        name, reports, unit = signal.key, problem.reports[:, index], measure_of(signal).attributes()
         # Between two reports of a longer interval, a member's value is only a part of one.
         due = (problem.evidence.lengths[:, index] > 0) | np.isfinite(reports) | (signal.kind == "prevalence")
         bands = {name: fit.paths.replicated, f"{name}_expected": fit.paths.expected}

@@ -90,7 +90,7 @@ def compute(run: RefitRun, cluster: Cluster) -> None:
         else:
             run.cubes[location] = cubes_of(result, len(run.problems), nominal)
             if run.plan.settings.promote:
-                daily = run.project.system(run.surveillance.locations.at[location, "population"])
+                daily = run.project.system_at(run.surveillance, location)
                 run.promoted[location] = promoted_values(result, daily)
         run.resumed |= runner.resumed
         board.show(location, 1.0, "done")

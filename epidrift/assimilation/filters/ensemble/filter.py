@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from annotated_types import Ge, Gt, Le
@@ -34,6 +34,17 @@ class Update:
 
     weights: Array
     increments: Array
+
+
+class Comparison(NamedTuple):
+    """A day's reports beside the members' predictions, under unit noise: all that an analysis needs of them."""
+
+    anomalies: Array  # (reports, members): the predictions less their mean
+    misses: Array  # (reports,): the reports less that mean
+
+    def tapered(self, weight: float) -> "Comparison":
+        """With the variance of the noise divided by `weight`: how a far report is made to count for less."""
+        return Comparison(self.anomalies * weight**0.5, self.misses * weight**0.5)
 
 
 def _widen(z: Array, share: Array | float) -> None:
@@ -71,16 +82,31 @@ class EnsembleFilter:
 
     def update(self, system: StateSpace, x: Array, day: Day, stream: Stream) -> Step:
         """Takes in the day's reports, for members that have reached its end."""
+        own, diagnostics = self.compare(system, x, day)
+        return self.take_in(system, x, [own] if day.seen else [], diagnostics, stream)
+
+    def compare(self, system: StateSpace, x: Array, day: Day) -> tuple[Comparison, Diagnostics]:
+        """Also mends broken members, in place."""
         broken = replace_broken(x)
-        before = {"members": x}
         if not day.seen:
-            return Step(before, before, Diagnostics(ess=self.members, general=broken), ())
+            return Comparison(x[:0], np.empty(0)), Diagnostics(ess=self.members, general=broken)
         predicted, reports, log_slope = system.observe(x, day)
         anomalies, variances, misses, innovations, log_density = compare(predicted, reports)
         trouble = outliers(innovations, self.outlier)
         if any(trouble):
             scale = tempering(misses, variances, self.outlier)
             anomalies, misses = anomalies * scale[:, None], misses * scale
+        diagnostics = Diagnostics(innovations, log_density + log_slope, self.members, trouble, broken)
+        return Comparison(anomalies, misses), diagnostics
+
+    def take_in(
+        self, system: StateSpace, x: Array, seen: Sequence[Comparison], diagnostics: Diagnostics, stream: Stream
+    ) -> Step:
+        """With neighbours' tapered reports beside a location's own, this is the localised filter."""
+        before = {"members": x}
+        if not seen:
+            return Step(before, before, diagnostics, ())
+        anomalies, misses = seen[0] if len(seen) == 1 else map(np.concatenate, zip(*seen, strict=True))
         updates = self.analyse(anomalies, misses, stream.child(ANALYSIS))
         z = system.to_analysis(x)
         prior_sd = z.std(axis=1, keepdims=True) if self.relaxation else None
@@ -91,7 +117,6 @@ class EnsembleFilter:
             _widen(z, self.relaxation * lost)
         if self.inflation != 1.0:
             _widen(z, self.inflation - 1.0)
-        diagnostics = Diagnostics(innovations, log_density + log_slope, self.members, trouble, broken)
         return Step({"members": system.from_analysis(z, x)}, before, diagnostics, updates)
 
     def ensemble(self, system: StateSpace, state: State) -> Array:

@@ -22,8 +22,9 @@ from epidrift.models.streams import Stream
 
 
 def is_static(system: System) -> bool:
-    """Whether the unknowns decide everything but the noise of the flows and of the reports."""
-    return not system.level_noise and not any(each.drifting for each in system.parameters.unknowns)
+    """Whether the unknowns decide everything but the noise of the flows and of the reports, in one population."""
+    single = system.groups in ((), (tuple(range(system.layout.compartment_count)),))
+    return single and not system.level_noise and not any(each.drifting for each in system.parameters.unknowns)
 
 
 def log_likelihoods(
@@ -72,7 +73,7 @@ def log_likelihoods(
             x = system.advance(x, day, Stream(0), values=p, flow=flow)
             seen = [each for each in day.seen if is_possible(system, each, day.reports[each])]
             scales = _scales(system, seen, x, p, day)
-            correct(x, covariance, rows[seen], scales, system.log_scale, system.conserved, total)
+            correct(x, covariance, rows[seen], scales, system.log_scale, sum(map(len, system.groups)), total)
     return np.where(np.isfinite(total), total, -np.inf)
 
 

@@ -50,7 +50,10 @@ def drop_broken(x: Array, weights: Array) -> tuple[Array, Trouble]:
 
 def died_out(system: StateSpace, x: Array, weights: Array) -> bool:
     """Whether, on average, less than half a person is infected."""
-    return isinstance(system, System) and x[list(system.dynamics.algebra.infected)].sum(axis=0) @ weights < 0.5
+    return (
+        isinstance(system, System)
+        and system.people(x)[list(system.dynamics.algebra.infected)].sum(axis=0) @ weights < 0.5
+    )
 
 
 @dataclass(frozen=True)

@@ -71,7 +71,7 @@ class FilterLikelihood:
         system, runs = self._problem.system, self._runs(self._path, theta, stream)
         expected, replicated, summaries = (np.concatenate(part, axis=2) for part in zip(*runs, strict=True))
         series = dict(zip(system.quantities, summaries.transpose(1, 0, 2), strict=True))
-        constants = (*self._problem.names, *self._problem.links, *(signal.name for signal in system.signals))
+        constants = (*self._problem.names, *self._problem.links, *(signal.key for signal in system.signals))
         series = {name: values for name, values in series.items() if name not in constants}
         return Paths(expected, replicated, series)
 

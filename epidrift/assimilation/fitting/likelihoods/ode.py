@@ -6,6 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from epidrift.assimilation.fitting.likelihoods import strata
 from epidrift.assimilation.fitting.likelihoods.base import course, days_through
 from epidrift.assimilation.fitting.likelihoods.daily_parameters import DailyParameters
 from epidrift.assimilation.fitting.likelihoods.scratch import scratch
@@ -16,6 +17,7 @@ from epidrift.models.codegen.window import window_solver
 from epidrift.models.observation.measurement import Sampling
 from epidrift.models.observation.noise.base import SMALLEST_MEAN
 from epidrift.models.observation.operator import observe_window, report_window
+from epidrift.models.runtime.strata.system import StratifiedSystem
 from epidrift.models.streams import Stream
 
 _NUDGE = 1e-5  # of a parameter's size
@@ -137,11 +139,14 @@ class OdeLikelihood:
         sound = np.isfinite(solution).all(axis=(0, 1))
         solution, p = (np.ascontiguousarray(each[:, :, sound]) for each in (solution, p))
         algebra, sizes = system.dynamics.algebra, len(system.model.compartments)
+        reports = self.reported(self._all_people(solution, p), p, stream.generator())
+        if isinstance(system, StratifiedSystem):
+            return Paths(*reports, strata.course(system, solution, p))
         series = course(system, solution[2:, :sizes], p)
         infections = solution[:, sizes + np.array(algebra.infections)].sum(axis=1)
         seeds = system.dynamics.seed(system.population, p[0])[list(algebra.infected)].sum(axis=0)
         series |= {"infections": infections[2:], "total_infected": seeds + infections[0] + infections[2:].cumsum(0)}
-        return Paths(*self.reported(self._all_people(solution, p), p, stream.generator()), series)
+        return Paths(*reports, series)
 
     def members(self, theta: Array, day: date, stream: Stream) -> Array:
         system, days = self._problem.system, days_through(self._problem.evidence, day)
@@ -153,6 +158,8 @@ class OdeLikelihood:
     def _solve(self, p: Array, sensitivities: bool = False) -> Array:
         """As `Solver` lays it out. The next call overwrites it."""
         system = self._problem.system
+        if isinstance(system, StratifiedSystem):
+            return strata.solve_with_slopes(system, p) if sensitivities else strata.solve(system, p)
         dynamics = system.dynamics
         solution = scratch("solution", len(p) + 2, system.operator.weights.shape[1] * (1 + sensitivities), p.shape[2])
         solve = window_solver(dynamics.algebra, dynamics.remainder, sensitivities)

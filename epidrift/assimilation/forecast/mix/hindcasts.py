@@ -4,7 +4,6 @@ The notes ride in the filter's state. They depend on the data alone, not on the 
 first run learns from the whole history, and gives what a year of daily runs would.
 """
 
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -68,23 +67,31 @@ def hindcast(system: System, x: Array, day: Day, lengths: tuple[int, ...], strea
     return np.column_stack([centre.T, 0.5 * (high - low)[1:].T, noise])
 
 
-def with_hindcasts(
-    moments: Iterable[Moment], method: Filter, evidence: Evidence, stream: Stream, state: State | None
-) -> Iterator[Moment]:
-    """Adds `hindcast_days` (notes,) and `hindcasts` (notes, signals, columns) to each moment's state."""
-    notes = {"hindcast_days": np.empty(0, np.int64), "hindcasts": np.empty((0, evidence.reports.shape[1], NOISE + 1))}
-    notes = {key: state[key] for key in notes} if state else notes
-    weekday, settled = _weekday(evidence), evidence.first.toordinal() + _SETTLING_DAYS
-    for moment in moments:
-        if (ordinal := moment.day.ordinal) % 7 == weekday and ordinal >= settled:
+class Notebook:
+    """Adds `hindcast_days` (notes,) and `hindcasts` (notes, signals, columns) to each moment's state, in turn."""
+
+    def __init__(self, method: Filter, evidence: Evidence, stream: Stream, state: State | None) -> None:
+        self._method, self._evidence, self._stream, self._weekday = method, evidence, stream, _weekday(evidence)
+        blank = {
+            "hindcast_days": np.empty(0, np.int64),
+            "hindcasts": np.empty((0, evidence.reports.shape[1], NOISE + 1)),
+        }
+        self._notes = {key: state[key] for key in blank} if state else blank
+
+    def __call__(self, moment: Moment) -> Moment:
+        ordinal, evidence = moment.day.ordinal, self._evidence
+        if ordinal % 7 == self._weekday and ordinal >= evidence.first.toordinal() + _SETTLING_DAYS:
             assert isinstance(moment.system, System)
-            members, lengths = method.ensemble(moment.system, moment.state), evidence.usual_lengths(moment.day.date)
-            note = hindcast(moment.system, members, moment.day, lengths, stream.child("hindcast", ordinal))
-            notes = {
-                key: np.concatenate([notes[key], [new]])[-KEPT:]
-                for key, new in zip(notes, (ordinal, note), strict=True)
+            members, lengths = (
+                self._method.ensemble(moment.system, moment.state),
+                evidence.usual_lengths(moment.day.date),
+            )
+            note = hindcast(moment.system, members, moment.day, lengths, self._stream.child("hindcast", ordinal))
+            self._notes = {
+                key: np.concatenate([old, [new]])[-KEPT:]
+                for (key, old), new in zip(self._notes.items(), (ordinal, note), strict=True)
             }
-        yield replace(moment, state={**moment.state, **notes})
+        return replace(moment, state={**moment.state, **self._notes})
 
 
 def outcomes(system: System, evidence: Evidence, days: np.ndarray) -> Array:

@@ -38,11 +38,9 @@ class Mix:
     def is_model_alone(self) -> bool:
         return list(self.priors) == [MODEL] and not (self.corrections or self.recalibrate)
 
-    def of(
-        self, history: History, index: int, parts: Sequence[Contribution], stream: Stream
-    ) -> tuple[Blend, dict[str, str]]:
-        """For the signal of that `index`. A forecaster that fails is left out, and its cause is returned."""
-        made, failures = self.predictions(history, index, parts, stream)
+    def of(self, history: History, parts: Sequence[Contribution], stream: Stream) -> tuple[Blend, dict[str, str]]:
+        """For the first of the `parts`' signals. A forecaster that fails is left out, and its cause is returned."""
+        made, failures = self.predictions(history, parts, stream)
         return self.blended(history, made), failures
 
     def blended(self, history: History, made: Mapping[str, Prediction]) -> Blend:
@@ -51,7 +49,7 @@ class Mix:
         return blend(members, priors, came, made[MODEL].quantiles, self.recalibrate)
 
     def predictions(
-        self, history: History, index: int, parts: Sequence[Contribution], stream: Stream
+        self, history: History, parts: Sequence[Contribution], stream: Stream
     ) -> tuple[dict[str, Prediction], dict[str, str]]:
         weeks, places = parts[0].quantiles.shape[2], len(parts)
         origins = min(
@@ -59,8 +57,7 @@ class Mix:
         )
         came, failures = outcomes(history, origins), {}
         made = {
-            name: self._model(history, came, parts, variant, index)
-            for variant, name in enumerate((MODEL, *self.variants))
+            name: self._model(history, came, parts, variant) for variant, name in enumerate((MODEL, *self.variants))
         }
         nothing = Prediction(made[MODEL].quantiles * np.nan, came * np.nan, came * np.nan)
         for name, forecaster in self.forecasters.items():
@@ -70,30 +67,26 @@ class Mix:
                 made[name], failures[name] = nothing, str(error) or type(error).__name__
         return made, failures
 
-    def _model(
-        self, history: History, came: Array, parts: Sequence[Contribution], variant: int, index: int
-    ) -> Prediction:
+    def _model(self, history: History, came: Array, parts: Sequence[Contribution], variant: int) -> Prediction:
         """Its notes are in people, and their weeks may end on another weekday. So its past is given by its errors."""
-        record = Record.of([each.hindcasts for each in parts], variant, index, len(came) + 1)
+        record = Record.of([each.hindcasts for each in parts], variant, 0, len(came) + 1)
         shifts, past = correction.shifts(record, self.corrections), slice(-len(came) - 1, -1)
-        quantiles = np.log1p(
-            np.array([each.quantiles[variant, index] for each in parts]) / history.offsets[:, None, None]
-        )
+        quantiles = np.log1p(np.array([each.quantiles[variant, 0] for each in parts]) / history.offsets[:, None, None])
         quantiles += shifts[-1][:, np.arange(quantiles.shape[1]).clip(max=WEEKS - 1), None]
         errors = (record.outcome - record.centre - shifts)[past]
         return Prediction(quantiles.clip(0), came - errors, np.sqrt(record.variance[past]))
 
 
-def histories(
+def history_of(
     origin: date, parts: Mapping[str, Contribution], units: Mapping[str, str], populations: Array
-) -> dict[str, History]:
-    """By signal, each with the others beside it. `units` has the project's signals, in order."""
+) -> History:
+    """Of the first of their signals, with the others beside it. `units` has those signals, in order."""
     values = np.full((max(len(each.values) for each in parts.values()), len(parts), len(units)), np.nan)
     for column, each in enumerate(parts.values()):
         values[len(values) - len(each.values) :, column] = each.values
     values.setflags(write=False)
-    alone = {
-        name: History(origin, values[..., index], tuple(parts), populations, unit, name)
+    first, *others = (
+        History(origin, values[..., index], tuple(parts), populations, unit, name)
         for index, (name, unit) in enumerate(units.items())
-    }
-    return {name: replace(each, others={k: v for k, v in alone.items() if k != name}) for name, each in alone.items()}
+    )
+    return replace(first, others={each.signal: each for each in others})

@@ -1,0 +1,1 @@
+"""Locations that are sums of others."""

@@ -1,0 +1,1 @@
+"""Locations that infect each other, filtered side by side."""

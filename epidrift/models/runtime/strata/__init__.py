@@ -1,0 +1,1 @@
+"""One model, run for many strata side by side."""
