@@ -62,7 +62,9 @@ def on_twins(made: list[twins.Twin], cluster: Cluster, changes: Mapping[str, obj
     found = []
     for twin in made:
         joined, separate = (load_project(each).changed(changes) for each in (twin.joined, twin.separate))
-        errors = [backtest(each, cluster, *_TWIN_ORIGINS).groupby("series")["wis_log"].sum() for each in (joined, separate)]
+        errors = [
+            backtest(each, cluster, *_TWIN_ORIGINS).groupby("series")["wis_log"].sum() for each in (joined, separate)
+        ]
         table = pd.concat([*errors, _held(joined, twin.infections, cluster)], axis=1).loc[twin.infections.columns]
         found.append(table.groupby(lambda name: split_stratum(name)[0] * bool(split_stratum(name)[1])).mean())
     return TwinSkill(*pd.concat(found).to_numpy().T)
@@ -121,7 +123,9 @@ def hospitals(data: Path, trees: Path, cluster: Cluster) -> Iterator[tuple[str, 
         own = signal.model_dump(exclude_unset=True, exclude={"thresholds"})
         theirs = backtest(joined.changed({"signals": {name: own}, "control": {}}), cluster, *span)
         for label, nation in {"21 regions": False, "all": True}.items():
-            rows = (each[(each["signal"] == name) & ((each["location"] == "Italia") == nation)] for each in (ours, theirs))
+            rows = (
+                each[(each["signal"] == name) & ((each["location"] == "Italia") == nation)] for each in (ours, theirs)
+            )
             yield f"Italy's {name} in {label}", next(rows), next(rows)
 
 

@@ -66,7 +66,9 @@ def of_towns(folder: Path, seed: int, towns: int = 20) -> Twin:
     spent += np.diag(1 - spent.sum(axis=1))
     rates = 1.6 / _INFECTIOUS * np.exp((_wander(random, 1) + _wander(random, towns)) / np.sqrt(2))
     seeds = 30.0 * (np.arange(towns) == sizes.argmax())
-    cases, infections = _run(random, sizes, seeds, lambda day, ill: spent @ (rates[day] * (ill @ spent) / (sizes @ spent)))
+    cases, infections = _run(
+        random, sizes, seeds, lambda day, ill: spent @ (rates[day] * (ill @ spent) / (sizes @ spent))
+    )
     names = [f"t{town:04}" for town in range(towns)]
     _long(cases, names).assign(people=np.tile(sizes, DAYS)).to_csv(folder / "feed.csv", index=False)
     routes = [(names[home], names[away], flows[home, away]) for home, away in np.argwhere(flows)]
@@ -75,7 +77,9 @@ def of_towns(folder: Path, seed: int, towns: int = 20) -> Twin:
     return _written(folder, keys + 'travel.source = "flows.csv"\n', keys, pd.DataFrame(infections, columns=names))
 
 
-def _run(random: np.random.Generator, sizes: Array, seeds: Array, force: Callable[[int, Array], Array]) -> tuple[Array, Array]:
+def _run(
+    random: np.random.Generator, sizes: Array, seeds: Array, force: Callable[[int, Array], Array]
+) -> tuple[Array, Array]:
     """The reports and the infections, each (days, groups)."""
     exposed = ill = np.rint(seeds).astype(int)
     well, (onsets, infections) = sizes.astype(int) - 2 * ill, np.zeros((2, DAYS, len(sizes)))
@@ -111,4 +115,6 @@ def _keys(columns: str) -> str:
 def _written(folder: Path, joined: str, separate: str, infections: pd.DataFrame) -> Twin:
     for name, keys in (("joined", joined), ("separate", separate)):
         (folder / f"{name}.toml").write_text(_PROJECT + keys, encoding="utf-8")
-    return Twin(folder / "joined.toml", folder / "separate.toml", infections.set_axis(pd.date_range(FIRST, periods=DAYS)))
+    return Twin(
+        folder / "joined.toml", folder / "separate.toml", infections.set_axis(pd.date_range(FIRST, periods=DAYS))
+    )

@@ -14,7 +14,9 @@ def summed(rows: pd.DataFrame, by: str, sizes: pd.Series, series: SeriesSettings
     intervals that all the parts cover in full, so a part that reports late or on Mondays sets the pace.
     """
     # The first value of a cumulative series reaches back an unknown way.
-    opening = (rows["start"] == rows.groupby(by)["start"].transform("min")) & (rows["flags"] == ReportFlag.SKIPPED)
+    opening = (rows["start"] == rows.groupby(by)["start"].transform("min")) & (
+        rows["flags"] == ReportFlag.SKIPPED.value
+    )
     rows = rows[~opening]
     part, values = sizes.index.get_indexer(pd.Index(rows[by])), rows["value"].to_numpy(float)
     before, ends = (rows[key].to_numpy("datetime64[D]").astype(int) - (key == "start") for key in ("start", "end"))

@@ -44,8 +44,8 @@ def read_document(path: Path, overrides: Sequence[str] = ()) -> Document:
 
 
 def set_key(document: Document, key: str, value: object) -> None:
-    """Sets a dotted key, making the tables on its way."""
-    *tables, last = key.split(".")
+    """Sets a dotted key, making the tables on its way. As in TOML, a part may be in quotes."""
+    *tables, last = (part.strip('"') for part in re.split(r'\.(?=(?:[^"]*"[^"]*")*[^"]*$)', key))
     for depth, table in enumerate(tables):
         document = document.setdefault(table, {})
         if not isinstance(document, dict):

@@ -85,7 +85,7 @@ class Project:
             secret=secret,
             strata=like.strata if like else given.strata,
             travel=like.travel if like else given.travel,
-            apart=list(given.totals),
+            apart=[name for name, total in given.totals.items() if total.reported],
         )
 
     @cached_property

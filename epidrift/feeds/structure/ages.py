@@ -15,7 +15,7 @@ _OLDEST, _LEAST_OPEN = 90.0, 10.0  # an open band's people are taken to be sprea
 def spans_of(labels: Sequence[str], beside: Sequence[str] = ()) -> list[Span] | None:
     """None unless all are ages. "0-5" ends at 5 if a band here or `beside` starts there, and none at 6."""
     bands = bands_of([*labels, *beside, "0-1"])[:-1]
-    if not all(own := bands[: len(labels)]) or len({band.rest for band in own if band}) != 1:
+    if not all(bands) or len({band.rest for band in bands if band}) != 1:
         return None
     starts = {math.ceil(band.low) for band in bands if band}
 
@@ -24,7 +24,7 @@ def spans_of(labels: Sequence[str], beside: Sequence[str] = ()) -> list[Span] | 
             return high if high == math.inf else math.ceil(high)
         return high if low < high and high in starts and high + 1 not in starts else high + 1
 
-    return [(math.ceil(band.low), end(band.low, band.high)) for band in own if band]
+    return [(math.ceil(band.low), end(band.low, band.high)) for band in bands[: len(labels)] if band]
 
 
 def tile(spans: Sequence[Span]) -> bool:

@@ -71,8 +71,10 @@ class Stratification:
             raise InputError(place, f"there is no stratum {quote(text)}.", choose_from(text, self.names)) from None
 
     def _held_by(self, text: str, place: str, key: str) -> tuple[int, ...]:
-        positions = {fold(name): at for at, name in enumerate(self.names)} | {x: at for at, x in enumerate(self.names)}
-        listed = self.settings.bands.get(text) or [each for each in (text, fold(text)) if each in positions][:1]
+        positions = {spell(name): at for spell in (fold, str) for at, name in enumerate(self.names)}
+        spans, span = spans_of(self.names), spans_of([text], self.names)
+        spellings = (text,) if span else (text, fold(text))  # Without its hyphen, 1-4 would be 14.
+        listed = self.settings.bands.get(text) or [each for each in spellings if each in positions][:1]
         for name in (name for name in listed if name not in positions):
             raise InputError(
                 f"strata.bands.{text}", f"there is no stratum {quote(name)}.", choose_from(name, self.names)
@@ -81,7 +83,6 @@ class Stratification:
             return tuple(sorted({positions[name] for name in listed}))
         if named_totals([text])[0]:
             return tuple(range(len(self.names)))
-        spans, span = spans_of(self.names), spans_of([text], self.names)
         if spans and span:
             low, high = span[0][0], np.inf if span[0][1] >= max(spans)[1] else span[0][1]
             inside = tuple(at for at, each in enumerate(spans) if low <= each[0] and each[1] <= high)

@@ -15,7 +15,6 @@ from epidrift.feeds.files.loading import load
 from epidrift.feeds.files.sheet import Ints, Sheet, matching
 from epidrift.feeds.files.sources import Access
 from epidrift.feeds.numbers import Floats, parse_numbers
-from epidrift.feeds.population import match_codes
 from epidrift.feeds.selection import refuse_overflow, select_rows
 from epidrift.feeds.settings import FeedSettings
 from epidrift.feeds.structure.settings import TravelSource
@@ -126,7 +125,12 @@ def _places(
     """Each row's position among the `known`; unless `strict`, -1 for any other."""
     column = sheet.column(sheet.find(name, f"{_KEY}.{key}"))
     texts = [settings.rename.get(text, text) for text in column.texts.to_pylist()]
-    positions = pd.Index(known).get_indexer(pd.Index(match_codes(texts, dict.fromkeys(known, 0.0), [])))
+    # Spreadsheets strip zeros, so "1" is "01" if nothing else could be.
+    bare = pd.Series({code: code.lstrip("0") for code in known if code.isdecimal()}, dtype=str).drop_duplicates(
+        keep=False
+    )
+    spelled = dict(zip(bare, bare.index, strict=True)) | {code: code for code in known}
+    positions = pd.Index(known).get_indexer(pd.Index([spelled.get(x) or spelled.get(x.lstrip("0"), "") for x in texts]))
     if strict and (positions < 0).any():
         place, text = column.first(positions < 0)
         fix = (

@@ -17,7 +17,9 @@ from epidrift.models.runtime.strata.contacts import Contacts
 from epidrift.models.runtime.strata.dynamics import shares_of, side_by_side
 
 _ROUNDS = 24  # after which a member's matrix is solved directly
-_RESIDUAL = 3e-3  # of both vectors; the eigenvalue's error is of the order of its square
+# No entry of either vector may grow faster than the whole by more than this. The eigenvalue is then within that
+# (Collatz and Wielandt), and its estimate from both vectors is off by about the square.
+_EXCESS = 5e-3
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ class NextGeneration:
             for number in range(_ROUNDS):
                 before, vectors[side] = vectors[side], step(vectors[side])
                 vectors[side] /= np.maximum(vectors[side].sum(axis=(0, 1)), 1e-300)
-                if number % 2 and not (slow := np.abs(vectors[side] - before).sum(axis=(0, 1)) > _RESIDUAL).any():
+                if number % 2 and not (slow := (vectors[side] > (1 + _EXCESS) * before).any(axis=(0, 1))).any():
                     break
             astray |= slow
         if astray.any():
