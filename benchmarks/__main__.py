@@ -13,7 +13,10 @@ os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL
 from benchmarks.results import HEADINGS, Failed, Line, Skipped, markdown
 from benchmarks.setting import Setting, hardware
 
-ROWS = ("kernel", "enkf", "particle", "posterior", "workers", "history", "locations", "italy", "startup", "reading")
+ROWS = (
+    *("kernel", "enkf", "particle", "posterior", "workers", "history", "locations", "strata", "travel", "italy"),
+    *("startup", "reading"),
+)
 
 
 def lines_of(row: str, setting: Setting) -> Iterator[Line]:

@@ -14,6 +14,7 @@ from benchmarks.setting import ROOT
 from benchmarks.timing import Timed
 
 PINS = {
+    "epydemix": ("epydemix==1.5.0", "numpy==2.4.6", "scipy==1.17.1"),
     "particles": ("particles==0.4", "numpy==1.26.4", "scipy==1.17.1", "numba==0.68.1"),
     "pypfilt": ("pypfilt==0.8.7", "numpy==2.4.6", "scipy==1.17.1"),
     "pypomp": ("pypomp==1.1.0", "jax==0.10.2", "jaxlib==0.10.2"),  # the newest pypomp for Python 3.11
@@ -39,7 +40,7 @@ def python_for(name: str) -> Path:
 
 @contextmanager
 def peer(name: str) -> Iterator[Callable[[int, int], Timed[float]]]:
-    """Yields a function from a number of particles and a seed to the peer's log-likelihood, as it timed itself."""
+    """Yields a function from an ensemble's size and a seed to the peer's answer, as it timed itself."""
     command, pipe = [str(python_for(name)), "-m", f"benchmarks.peers.in_{name}"], subprocess.PIPE
     with (
         tempfile.TemporaryFile("w+") as log,

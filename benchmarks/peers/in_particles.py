@@ -7,7 +7,8 @@ import particles
 from numpy.typing import NDArray
 from scipy import special
 
-from benchmarks.peers.consett import BETA, CASES, GAMMA, POPULATION, REPORTED, SIZE, SUSCEPTIBLE, serve
+from benchmarks.peers.consett import BETA, CASES, GAMMA, POPULATION, REPORTED, SIZE, SUSCEPTIBLE
+from benchmarks.peers.serving import serve
 
 Swarm = NDArray[np.int64]
 

@@ -8,7 +8,8 @@ import numpy as np
 import pypfilt
 from scipy import special, stats
 
-from benchmarks.peers.consett import BETA, CASES, GAMMA, POPULATION, REPORTED, SIZE, SUSCEPTIBLE, serve
+from benchmarks.peers.consett import BETA, CASES, GAMMA, POPULATION, REPORTED, SIZE, SUSCEPTIBLE
+from benchmarks.peers.serving import serve
 
 SCENARIO = """
 components.model = "__main__.Consett"

@@ -11,7 +11,8 @@ import pypomp
 from jax.scipy import special
 from pypomp.random import binominv
 
-from benchmarks.peers.consett import BETA, CASES, GAMMA, POPULATION, REPORTED, SIZE, SUSCEPTIBLE, serve
+from benchmarks.peers.consett import BETA, CASES, GAMMA, POPULATION, REPORTED, SIZE, SUSCEPTIBLE
+from benchmarks.peers.serving import serve
 
 
 # pypomp finds these functions' arguments by their names.

@@ -59,7 +59,7 @@ def peak_words(risk: Risk) -> str:
     """Its size and date; or, where it may well lie beyond the forecast, how high the signal has got by then."""
     size = estimate(risk.peak, risk.measure.text)
     if risk.at_end >= 0.5:
-        return f"{size.text} ({size.detail}), and still high at the end"
+        return f"{size.text} ({size.detail}), in the last week, so the peak may come later"
     return f"{size.text} ({size.detail}), about {day(risk.peak_days[1])}"
 
 
