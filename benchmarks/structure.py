@@ -27,6 +27,7 @@ from epidrift.tasks.daily.spreading import analyse_on
 from training.__main__ import train
 
 MODEL_ALONE = {f"forecast.{switch}": False for switch in ("pooling", "damping", "season", "recalibrate")}
+FORECASTS: dict[str, Mapping[str, object]] = {"the mix": {}, "the model alone": MODEL_ALONE}
 _LOW, _HIGH = LEVELS.index(0.05), LEVELS.index(0.95)
 _TWIN_ORIGINS = twins.FIRST + timedelta(27), twins.FIRST + timedelta(twins.DAYS - 29)
 
@@ -97,7 +98,7 @@ def germany(data: Path, trees: Path, cluster: Cluster) -> Iterator[tuple[str, pd
     for section in ("feeds.main", "population"):
         keys = {"stratum": None, "location": "age_group", "where": {"location": "DE"}, "exclude": {"age_group": "00+"}}
         apart |= {f"{section}.{key}": value for key, value in keys.items()}
-    for label, changes in {"the mix": {}, "the model alone": MODEL_ALONE}.items():
+    for label, changes in FORECASTS.items():
         ours, theirs = (
             backtest(each.changed(changes), cluster, date(2023, 10, 8), date(2025, 6, 1))
             for each in (joined, joined.changed(apart))
@@ -107,7 +108,7 @@ def germany(data: Path, trees: Path, cluster: Cluster) -> Iterator[tuple[str, pd
 
 def provinces(data: Path, trees: Path, cluster: Cluster) -> Iterator[tuple[str, pd.DataFrame, pd.DataFrame]]:
     joined = unseen("provinces", data / "italy", date(2020, 9, 6), trees)
-    for label, changes in {"the mix": {}, "the model alone": MODEL_ALONE}.items():
+    for label, changes in FORECASTS.items():
         ours, theirs = (
             backtest(each.changed(changes), cluster, date(2020, 9, 6), date(2020, 11, 29))
             for each in (joined, joined.changed({"travel": None, "filter.method": "etkf"}))
@@ -164,9 +165,14 @@ def main() -> None:
         setting = Setting(resources)
         for name in given.which:
             if name not in EXAMPLES:
-                skill = on_twins(twins_of(name, setting.folder), cluster)
-                figures = f"{skill.ratio:.2f}", "", f"true infections in 90%: {skill.held.mean():.2f}"
-                print(markdown([[f"{len(skill.held)} simulated epidemics in {name}", "", *figures]]), flush=True)
+                made = twins_of(name, setting.folder)
+                for label, changes in FORECASTS.items():
+                    skill = on_twins(made, cluster, changes)
+                    figures = f"{skill.ratio:.2f}", "", f"true infections in 90%: {skill.held.mean():.2f}"
+                    print(
+                        markdown([[f"{len(skill.held)} simulated epidemics in {name}, {label}", "", *figures]]),
+                        flush=True,
+                    )
                 continue
             trees = (given.trees or setting.folder()).resolve()
             for label, ours, theirs in EXAMPLES[name](setting.data("italy").parent, trees, cluster):

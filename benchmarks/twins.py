@@ -6,6 +6,7 @@ It follows whole people through a chain-binomial SEIR. Commuters spend part of e
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -44,7 +45,7 @@ def of_ages(folder: Path, seed: int, places: int = 1) -> Twin:
     mixing, reports, truths = contacts / np.linalg.eigvals(contacts).real.max(), [], []
     for place in range(places):
         rates = 1.5 / _INFECTIOUS * np.exp(_wander(random, 1))
-        cases, infections = _run(random, sizes, sizes * 5e-5, lambda day, ill, r=rates: r[day] * mixing @ (ill / sizes))
+        cases, infections = _run(random, sizes, sizes * 5e-5, partial(_force, rates, mixing / sizes))
         names = [f"p{place}[{age}]" for age in AGES]
         reports.append(_long(cases, names).assign(place=f"p{place}", age=np.tile(AGES, DAYS)))
         truths.append(pd.DataFrame(infections, columns=names))
@@ -77,13 +78,17 @@ def of_towns(folder: Path, seed: int, towns: int = 20) -> Twin:
     return _written(folder, keys + 'travel.source = "flows.csv"\n', keys, pd.DataFrame(infections, columns=names))
 
 
+def _force(rates: Array, mixing: Array, day: int, ill: Array) -> Array:
+    return rates[day] * mixing @ ill
+
+
 def _run(
     random: np.random.Generator, sizes: Array, seeds: Array, force: Callable[[int, Array], Array]
-) -> tuple[Array, Array]:
+) -> tuple[np.ndarray, Array]:
     """The reports and the infections, each (days, groups)."""
     exposed = ill = np.rint(seeds).astype(int)
     well, (onsets, infections) = sizes.astype(int) - 2 * ill, np.zeros((2, DAYS, len(sizes)))
-    for day in np.repeat(np.arange(DAYS), _STEPS):
+    for day in np.repeat(np.arange(DAYS), _STEPS).tolist():
         caught = random.binomial(well, force(day, ill.astype(float)) / _STEPS)
         began, ended = random.binomial(exposed, 1 / _LATENT / _STEPS), random.binomial(ill, 1 / _INFECTIOUS / _STEPS)
         well, exposed, ill = well - caught, exposed + caught - began, ill + began - ended

@@ -197,7 +197,7 @@ def _open_feed(
     for setting, name in sides.items():
         loaded.sheet.find(name, setting)
     sheets: dict[str | None, Sheet] = {None: loaded.sheet}
-    if feed.stratum:
+    if feed.stratum and len(loaded.sheet):
         sheets = dict(by_stratum(select_rows(loaded.sheet, feed, key), feed, key))
         sheets = {label: rows for label, rows in sheets.items() if label or _has_numbers(rows)}  # and not footnotes
         feed = feed.model_copy(update={"where": {}})

@@ -91,6 +91,8 @@ def test_a_matrix_in_other_bands_keeps_every_contact(tmp_path):
     [
         ("age;20+;0-19\r\n0-19;3,0;6\r\n20+;5;2,0\r\n".encode("utf-16"), ()),
         ("0-19\t20+\n0-19\t6\t3\n20+\t2\t5\n\n", ()),
+        ("sep=;\nContacts a day;;\n;;\nage;0-19;20+\n0-19;6;3\n20+;2;5\n", ()),
+        ("20+,0-19,age\n3,6,0-19\n5,2,20+\n", ()),
         ("6,3\n2,5\n", ('strata.contact_bands=["under 20", "20+"]',)),
     ],
 )
@@ -109,6 +111,8 @@ def test_a_matrix_may_be_saved_in_other_ways(tmp_path, matrix, settings):
         ((), {"contacts": ",0-19,20+\n0-17,6,3\n20+,2,5\n"}, "are not those down"),
         ((), {"contacts": "6,3\n2,5\n"}, "strata.contact_bands"),
         (('feeds.main.rename."0-19"=0-14',), {}, 'feed.csv, line 2: "0-14" is none of the strata'),
+        ((), {"feed": "date,place,name,age,cases,deaths\n"}, "feed.csv"),
+        ((), {"feed": "date,place,name,age,cases,deaths\n2024-01-01,01,A,0-19,,\n"}, "cases"),
         (("filter.method=kalman",), {}, "cannot follow strata"),
         (("parameters.omega.by_stratum.0-19=0.1",), {}, 'no value for "20-64"'),
         (("parameters.beta.relative.old=2",), {}, 'no stratum "old"'),

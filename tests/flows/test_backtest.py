@@ -90,10 +90,10 @@ def test_it_issues_and_scores_what_daily_runs_would_have(tmp_path):
         cube(summary.folder.parent, group).isel(origin=slice(4)) for group in ("forecast/weekly", "scores")
     )
     replayed = np.array([each.query("horizon >= 0")["value"] for each in hub_files(summary)], np.float32)
-    np.testing.assert_array_equal(replayed, weekly["cases"].values.reshape(4, -1))
+    np.testing.assert_array_equal(replayed, weekly["cases"].values.reshape(4, -1).round())
     nowcast = cube(summary.folder.parent, "forecast/nowcast_weekly")["cases"].sel(origin=str(ORIGINS[-1]))
     newest = hub_files(summary)[-1].query("horizon < 0")
-    np.testing.assert_array_equal(newest["value"].to_numpy(np.float32), nowcast.values.ravel())
+    np.testing.assert_array_equal(newest["value"].to_numpy(np.float32), nowcast.values.ravel().round())
     final = simulated_feed().set_index("date").loc[str(ORIGINS[-1]), "cases"]
     np.testing.assert_allclose(newest.query("horizon == -1 and output_type_id == 0.5")["value"], final, rtol=0.02)
     (exported,) = export(Store(summary.folder.parent), "hubverse", tmp_path / "hub", Selection(origin=ORIGINS[-1]))

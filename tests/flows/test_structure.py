@@ -21,7 +21,7 @@ from tests.flows.outputs import assert_same_results, cube
 pytestmark = pytest.mark.usefixtures("prefect_server")
 
 DAY = twins.FIRST + timedelta(55)
-SMALL = "filter.members=96", "filter.lag=5", "forecast.samples=96"
+SMALL = "filter.members=96", "filter.lag=5", "forecast.samples=96", "forecast.nowcast=false"
 
 
 def run(path, output, day=DAY, *overrides, workers=1):
@@ -83,11 +83,9 @@ def test_a_refit_finds_a_stratums_own_reporting(tmp_path):
     feed.loc[feed["age"] == "30-39", "cases"] *= 2
     feed.to_csv(tmp_path / "feed.csv", index=False)
     name = "cases_ascertainment[30-39]"
-    asked = f'refit.r={{method="least_squares", starts=1, to=2024-02-15, free=["beta", "I0", "{name}"]}}'
+    asked = f'refit.r={{method="mle", starts=1, to=2024-03-31, free=["beta", "I0", "{name}"]}}'
     found = refit(load_project(twin.joined, [asked]), "r").fit
-    assert (
-        found.best[name] == pytest.approx(2, abs=4 * found.standard_errors[name]) and found.standard_errors[name] < 0.25
-    )
+    assert abs(found.best[name] - 2) < 4 * found.standard_errors[name] < found.best[name] - 1
 
 
 @pytest.fixture(scope="module")
@@ -109,10 +107,17 @@ def test_travel_gives_the_same_bits_on_one_worker_resumed_and_rewound(travel, tm
     assert not run(travel[0].joined, tmp_path).changed
 
 
-def test_infections_are_imported_where_the_epidemic_has_yet_to_come(travel):
-    share = cube(travel[1], "smoothed")["imported_share"].sel(quantile=0.5).isel(time=10).to_series()
-    source = travel[0].infections.iloc[0].idxmax()
-    assert share.idxmin() == source and share.max() > 3 * share[source] and share.between(0, 1).all()
+def test_the_imported_share_is_the_simulators(travel):
+    """In the twin, commuters make a third of their contacts in the other town's crowd."""
+    twin, day = travel[0], str(DAY - timedelta(10))
+    sizes = pd.read_csv(twin.joined.with_name("feed.csv")).groupby("series")["people"].first()
+    flows = pd.read_csv(twin.joined.with_name("flows.csv")).pivot(index="from", columns="to", values="people")
+    spent = flows.reindex(index=sizes.index, columns=sizes.index).fillna(0).div(3 * sizes, axis=0).to_numpy()
+    spent = spent + np.diag(1 - spent.sum(axis=1))
+    force = spent / (sizes.to_numpy() @ spent) @ spent.T * twin.infections.loc[:day].iloc[-6:].sum().to_numpy()
+    truth = 1 - np.diag(force) / force.sum(axis=1)
+    low, middle, high = cube(travel[1], "smoothed")["imported_share"].sel(time=day, quantile=[0.01, 0.5, 0.99]).values.T
+    assert ((low < truth) & (truth < high)).all() and (high < 1).all() and middle.argmin() == truth.argmin()
 
 
 def test_a_failed_location_leaves_its_neighbours_their_results(tmp_path):

@@ -67,7 +67,7 @@ def test_measures_sets_what_is_not_written(load):
         (("disease.name=measles", "parameters.kappa=0.2"), "drop disease.name"),
         (("disease.name=plague",), "Choose from: influenza"),
         ((FIVE_DAYS, "model.name=sir"), "rates of model sir"),
-        (("signals.cases.measures=deaths",), "needs a preset"),
+        (("signals.cases.measures=visits",), "needs a preset"),
         (("disease.name=mumps", "signals.cases.measures=deaths"), "has no deaths"),
         (("disease.rt=lognormal(2, 0.3)", "parameters.beta=0.3"), "of its own"),
         (('disease.generation_time={ mean = "normal(5, 3)", sd = 2 }',), "reaches below 0"),

@@ -131,19 +131,23 @@ def _tables(name, schema):
     """Each dotted key of a JSON schema, with the keys or the words that it takes."""
     found = {}
 
-    def walk(place, node):
+    def walk(place, node, within=()):
+        if node.get("$ref") in within:  # as a parameter's table holds one for each stratum
+            return set()
+        within = (*within, node["$ref"]) if "$ref" in node else within
         node = schema["$defs"][node["$ref"].rpartition("/")[2]] if "$ref" in node else node
         entry = found.setdefault(place, _takes())
         words = [*node.get("enum", ()), *([node["const"]] if "const" in node else ())]
         entry["named"] |= {*node.get("properties", ()), *(f"= {word}" for word in words)}
         # A key is needed only if every form of the value needs it: a new form beside a number asks nothing.
         forms = [each for each in (*node.get("anyOf", ()), *node.get("oneOf", ())) if each.get("type") != "null"]
-        needed = set.intersection(*(walk(place, each) for each in forms)) if forms else set(node.get("required", ()))
+        asked = [walk(place, each, within) for each in forms]
+        needed = set.intersection(*asked) if forms else set(node.get("required", ()))
         under_any_name = next(iter(node.get("patternProperties", {}).values()), node.get("additionalProperties"))
         inner = {"*": under_any_name, "[]": node.get("items")}
         for key, each in (inner | node.get("properties", {})).items():
             if isinstance(each, dict):
-                walk(f"{place}.{key}", each)
+                walk(f"{place}.{key}", each, within)
         entry["required"] = needed
         return needed
 

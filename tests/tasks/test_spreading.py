@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 from epidrift import InputError, load_project
+from epidrift.assimilation.forecast.mix.location import Reach
 from epidrift.tasks.cluster.pool import Cluster
 from epidrift.tasks.daily.analysis import AnalysisJob, analyse
 from epidrift.tasks.daily.spreading import analyse_on
@@ -44,10 +45,10 @@ def bytes_received(dask_worker):
 def test_two_workers_give_what_one_process_does_and_keep_their_members(path, cluster, method):
     project = load_project(path, [f"filter.method={method}"])
     tracker = project.trackers(project.read().as_of(None))["all"]
-    alone = analyse([AnalysisJob("all", tracker, None, {MIDWAY})])
-    (spread,) = analyse_on(cluster, project, [AnalysisJob("all", tracker, None, ())], 1)
+    alone = analyse([AnalysisJob("all", tracker, None, {MIDWAY}, Reach(7))])
+    (spread,) = analyse_on(cluster, project, [AnalysisJob("all", tracker, None, (), Reach(7))], 1, {})
     moved = sum(cluster.client.run(bytes_received).values())
-    (resumed,) = analyse_on(cluster, project, [AnalysisJob("all", tracker, alone.checkpoints[0], ())], 1)
+    (resumed,) = analyse_on(cluster, project, [AnalysisJob("all", tracker, alone.checkpoints[0], (), Reach(7))], 1, {})
     for other in (spread, resumed):
         np.testing.assert_equal(dict(other.states["all"]), dict(alone.states["all"]))
         for group, cube in other.cubes.items():

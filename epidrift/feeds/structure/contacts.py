@@ -52,9 +52,8 @@ def read_contacts(
     source: MatrixSource, given: Sequence[str], counted: Sequence[str], names: Sequence[str], access: Access
 ) -> ContactMatrix:
     """`given` names the bands of a bare matrix. `counted` are the population's own groups, and `names` the strata."""
-    sheet = load(
-        source.source, source.model_copy(update={"header_line": source.header_line or 1}), [], "strata.contacts", access
-    ).sheet
+    bare = source.model_copy(update={"header_line": source.header_line or 1})
+    sheet = load(source.source, bare if given else source, [], "strata.contacts", access).sheet
     bands, daily = _parsed(sheet, given)
     if sorted(map(fold, bands)) == sorted(map(fold, names)) and list(counted) == list(names):
         order = [list(map(fold, bands)).index(fold(name)) for name in names]
@@ -79,6 +78,8 @@ def _parsed(sheet: Sheet, given: Sequence[str]) -> tuple[list[str], Array]:
     if given:
         across = down = list(given)
     else:
+        if sorted(row[-1] for _, row in lines[1:]) == sorted(lines[0][1][:-1]):  # the names down are the last column
+            lines = [(place, [row[-1], *row[:-1]]) for place, row in lines]
         across, down = lines[0][1], [row[0] for _, row in lines[1:]]
         if all(np.isfinite(_number(cell)) for cell in across) and len(across) == len(lines) and down != across[1:]:
             fix = 'Add them, or list them in order: strata.contact_bands = ["0-4", "5-9", ...].'
