@@ -88,7 +88,8 @@ class Follower:
         day, last = self._day, self._tracker.evidence.last.toordinal()
         links = [link for link in self._links.on(min(day.ordinal, last)) if link.other in news]
         exposure = sum(link.travellers for link in links)
-        met = sum(link.travellers / exposure * news[link.other].prevalence for link in links)
+        shares, among = [link.travellers / exposure for link in links], [news[link.other].prevalence for link in links]
+        met = np.einsum("l,ldm->dm", shares, among) if links else 0.0
         self._system.meet(self._x, exposure, met)
         if day.is_ahead:
             self._outside.append(self._x[self._system.outside].astype(np.float32))

@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
+import sympy
 
 from epidrift.models.arrays import Array
+from epidrift.models.language.algebra import Algebra, Formulas
 from epidrift.models.language.mixing import EXPOSURE, with_travel
 from epidrift.models.parameters.kinds import Parameter
 from epidrift.models.runtime.day import Day
@@ -14,6 +16,14 @@ from epidrift.models.runtime.system import System
 from epidrift.models.streams import Stream
 
 IMPORTED = "imported_share"
+_common_steps = lru_cache(maxsize=64)(Stream.normal)  # Every location asks for the same, and for weeks of hindcasts.
+
+
+@cache
+def _imported_share(algebra: Algebra) -> Formulas:
+    whole = sympy.Add(*(algebra.rates[column] for column in algebra.infections))
+    unmet = {symbol: 0 for name, symbol in algebra.names.items() if name.startswith("outside_")}
+    return algebra.formulas([(whole - whole.subs(unmet)) / (whole + 1e-300)])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +75,7 @@ class TravelSystem(System):
     def shocks(self, day: Day, stream: Stream, members: int) -> Array:
         shocks, count = super().shocks(day, stream, members), self.perturbation.shock_count() - 1
         if self.shared and count:
-            common = self.everywhere.child(day.ordinal).normal(count, members)
+            common = _common_steps(self.everywhere.child(day.ordinal), count, members)
             shocks[:count] = math.sqrt(1 - self.shared) * shocks[:count] + math.sqrt(self.shared) * common
         return shocks
 
@@ -77,10 +87,7 @@ class TravelSystem(System):
 
     def _summary(self, x: Array, p: Array, day: Day) -> list[Array]:
         """The imported share is that of the force of infection, as the day ends."""
-        unmet, infections = p.copy(), list(self.dynamics.algebra.infections)
-        unmet[self._values][1:] = 0.0
-        whole, local = (self.flow_rates(x, each)[infections].sum(axis=0) for each in (p, unmet))
-        return [*super()._summary(x, p, day), (whole - local) / np.maximum(whole, 1e-300)]
+        return [*super()._summary(x, p, day), _imported_share(self.dynamics.algebra)(self.people(x), p).clip(0, 1)]
 
     def _at_home(self, p: Array) -> Array:
         """Rt counts all whom a resident infects, wherever they live. That is as many as with no travel."""

@@ -1,5 +1,6 @@
 """The analysis of locations that are joined by travel: blocks of them, each on its worker, move day by day together."""
 
+import pickle
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -95,28 +96,29 @@ class _Turn:
     ordinal: int
     news: dict[str, News]
 
-    def heard(self, others: Sequence[Mapping[str, News]]) -> _Block:
+    def heard(self, others: Sequence[bytes]) -> _Block:
         if self.block.ordinal != self.ordinal:
             raise RunError("Dask repeated a day of the coupled filter out of turn. Run again.")
-        self.block.hear(others)
+        self.block.hear(list(map(pickle.loads, others)))
         return self.block
 
     def __sizeof__(self) -> int:
         return self.block.__sizeof__()
 
 
-def _turn(ordinal: int, _: int, before: _Plan | _Turn, heard: Sequence[Mapping[str, News]]) -> _Turn:
+def _turn(ordinal: int, _: int, before: _Plan | _Turn, heard: Sequence[bytes]) -> _Turn:
     with np.errstate(all="ignore"):
         block = _Block(before) if isinstance(before, _Plan) else before.heard(heard)
         block.advance(ordinal)
     return _Turn(block, ordinal, {name: each for name, each in block.news.items() if name in block.plan.exports})
 
 
-def _news(_: int, turn: _Turn) -> dict[str, News]:
-    return turn.news
+def _news(_: int, turn: _Turn) -> bytes:
+    """In one piece: Dask would send each array apart."""
+    return pickle.dumps(turn.news)
 
 
-def _finish(_: int, turn: _Turn, heard: Sequence[Mapping[str, News]]) -> Analysed:
+def _finish(_: int, turn: _Turn, heard: Sequence[bytes]) -> Analysed:
     with np.errstate(all="ignore"):
         block = turn.heard(heard)
 

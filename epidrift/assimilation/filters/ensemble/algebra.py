@@ -28,12 +28,25 @@ def gains_of(z: Array, weights: Array) -> Array:
 @native
 def apply_update(z: Array, weights: Array, increments: Array) -> None:
     """Z += (Z weightsᵀ) increments."""
+    whole = len(weights) // 3 * 3  # Three at a time are quicker, and the localised filter has many.
     for row in range(len(z)):
-        gains = gains_of(z[row : row + 1], weights)
-        for k in range(len(weights)):
-            gain = gains[0, k]
-            for member in range(z.shape[1]):
-                z[row, member] += gain * increments[k, member]
+        own = z[row]
+        gains = gains_of(z[row : row + 1], weights)[0]
+        for k in range(0, whole, 3):
+            a, b, c, first, second, third = (
+                gains[k],
+                gains[k + 1],
+                gains[k + 2],
+                increments[k],
+                increments[k + 1],
+                increments[k + 2],
+            )
+            for member in range(len(own)):
+                own[member] += a * first[member] + b * second[member] + c * third[member]
+        for k in range(whole, len(weights)):
+            gain = gains[k]
+            for member in range(len(own)):
+                own[member] += gain * increments[k, member]
 
 
 @summing

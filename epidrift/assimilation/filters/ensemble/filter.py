@@ -127,18 +127,23 @@ class EnsembleFilter:
 
 
 class EnsembleSmoother:
-    """The fixed-lag ensemble Kalman smoother of Evensen and van Leeuwen (2000)."""
+    """The fixed-lag ensemble Kalman smoother of Evensen and van Leeuwen (2000).
+
+    A day takes in all later updates when it is asked for, so that its members stay in the processor's cache.
+    """
 
     def __init__(self, lag: int) -> None:
-        self._trail: deque[tuple[Array, Array]] = deque(maxlen=lag + 1)
+        self._trail: deque[tuple[Array, Sequence[Update]]] = deque(maxlen=lag + 1)
 
     def push(self, system: StateSpace, step: Step, day: Day) -> None:
-        x = step.state["members"]
-        self._trail.appendleft((system.to_analysis(x), x))
-        for z, _ in list(self._trail)[1:]:
-            for update in step.link:
-                apply_update(z, update.weights, update.increments)
+        self._trail.appendleft((step.state["members"], step.link))
 
     def ensemble(self, system: StateSpace, days_ago: int) -> Array:
-        z, filtered = self._trail[days_ago]
-        return system.from_analysis(z, filtered) if days_ago else filtered
+        filtered = self._trail[days_ago][0]
+        if not days_ago:
+            return filtered
+        z = system.to_analysis(filtered)
+        for later in reversed(range(days_ago)):
+            for update in self._trail[later][1]:
+                apply_update(z, update.weights, update.increments)
+        return system.from_analysis(z, filtered)
