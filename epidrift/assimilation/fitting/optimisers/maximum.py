@@ -15,6 +15,7 @@ from epidrift.assimilation.fitting.runner import Runner
 from epidrift.assimilation.fitting.search import search
 from epidrift.assimilation.fitting.target import Target, likelihood_of
 from epidrift.errors import InputError, choose_from
+from epidrift.models.runtime.strata.system import StratifiedSystem
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,8 @@ class MaximumLikelihood:
 
     Attributes:
         starts: The number of searches, of which the best is kept.
-        profile: The parameters to profile, or whether to profile all. By default all, if the likelihood is quick.
+        profile: The parameters to profile, or whether to profile all. By default all, if the likelihood is quick
+            and there are no strata.
     """
 
     likelihoods: ClassVar[tuple[str, ...]] = ("ode", "euler", "filter")
@@ -50,7 +52,8 @@ class MaximumLikelihood:
         return replace(fit, tables=tables, intervals=intervals, notes=tuple(notes))
 
     def _profiled(self, problem: Problem, target: Target) -> tuple[str, ...]:
-        wanted = target.likelihood.quick if self.profile is None else self.profile
+        cheap = target.likelihood.quick and not isinstance(problem.system, StratifiedSystem)
+        wanted = cheap if self.profile is None else self.profile
         names = wanted if isinstance(wanted, tuple) else problem.names * wanted
         for name in set(names) - set(problem.names):
             raise InputError("profile", f'"{name}" is not free.', choose_from(name, problem.names))
